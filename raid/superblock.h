@@ -1,0 +1,127 @@
+#ifndef NBDRAID_RAID_SUPERBLOCK_H_
+#define NBDRAID_RAID_SUPERBLOCK_H_
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "io/block_device.h"
+#include "io/buffer.h"
+#include "io/task.h"
+#include "raid/geometry.h"
+
+namespace nbdraid::raid {
+
+using Uuid = std::array<uint8_t, 16>;
+
+// Where the superblock is: at the end, at the start, or 4 KiB in.
+enum class Metadata : uint8_t { k10, k11, k12 };
+
+// "1.2" and so on.
+std::string MetadataName(Metadata metadata);
+// mdadm's form: four groups of eight digits, with colons.
+std::string FormatUuid(const Uuid& uuid);
+
+// Bits of Superblock::features.
+inline constexpr uint32_t kFeatureBitmap = 0x1;
+inline constexpr uint32_t kFeatureRecoveryOffset = 0x2;
+inline constexpr uint32_t kFeatureReshape = 0x4;
+inline constexpr uint32_t kFeatureBadBlocks = 0x8;
+inline constexpr uint32_t kFeatureReplacement = 0x10;
+inline constexpr uint32_t kFeatureRecoveryBitmap = 0x80;
+inline constexpr uint32_t kFeatureJournal = 0x200;
+inline constexpr uint32_t kFeaturePpl = 0x400;
+inline constexpr uint32_t kFeatureMultiplePpls = 0x800;
+// Our own. Linux does not know them, and so refuses the device.
+inline constexpr uint32_t kFeatureMirroredJournal = 0x40000000;
+inline constexpr uint32_t kFeatureVolumeJournal = 0x20000000;
+
+// Entries of Superblock::roles that are not slots.
+inline constexpr uint16_t kRoleJournal = 0xfffd;
+inline constexpr uint16_t kRoleFaulty = 0xfffe;
+inline constexpr uint16_t kRoleSpare = 0xffff;
+
+inline constexpr uint64_t kInSync = ~uint64_t{0};
+inline constexpr uint64_t kSectorsPerPage = io::kPageSize / io::kSectorSize;
+
+// What we keep in fields that md uses only during a reshape. It is sealed with
+// the event count and update time, so an update by Linux voids it.
+struct Annex {
+  uint64_t run_id = 0;  // See Array::previous_run_id.
+  // Rows that are being zeroed without the log. They are the only reason that
+  // the array is marked dirty.
+  RowRange zeroing;
+};
+
+// md's version 1 superblock. Offsets and sizes are in sectors.
+struct Superblock {
+  // This device's entry in its own role table.
+  uint16_t role() const { return RoleOf(device_number); }
+  uint16_t RoleOf(uint32_t number) const {
+    return number < roles.size() ? roles[number] : kRoleSpare;
+  }
+  bool has(uint32_t feature) const { return (features & feature) != 0; }
+  Metadata metadata() const;
+  // Fails for a level, layout or size that we cannot serve.
+  absl::StatusOr<Geometry> geometry() const;
+
+  // The same on every device of an array.
+  Uuid array_uuid{};
+  std::string name;  // Any bytes but NUL, at most 32.
+  absl::Time created = absl::UnixEpoch();
+  int32_t level = 0;
+  uint32_t layout = 0;
+  uint64_t member_sectors = 0;
+  uint32_t chunk_sectors = 0;
+  uint32_t raid_disks = 0;
+  uint32_t logical_block_size = 0;
+
+  // The state of the array when this was written.
+  uint32_t features = 0;
+  absl::Time updated = absl::UnixEpoch();
+  uint64_t events = 0;
+  uint64_t resync_offset = kInSync;
+  std::vector<uint16_t> roles;
+  std::optional<Annex> annex;
+
+  // This device.
+  Uuid device_uuid{};
+  uint32_t device_number = 0;
+  uint64_t super_offset = 0;
+  uint64_t data_offset = 0;
+  uint64_t data_sectors = 0;
+  uint64_t recovery_offset = 0;  // On a journal, the tail of the log.
+  int32_t bitmap_offset = 0;  // With PPL: its distance, and its size above it.
+  uint32_t corrected_reads = 0;
+  uint8_t device_flags = 0;
+  uint8_t bad_block_shift = 0;
+  uint16_t bad_block_sectors = 0;
+  int32_t bad_block_offset = 0;
+  uint32_t checksum = 0;  // As read. Encoding computes it anew.
+};
+
+// Both take one page. Decoding gives NotFound if it is no superblock at all,
+// and DataLoss if it is a damaged one.
+absl::StatusOr<Superblock> DecodeSuperblock(io::ConstBytes page);
+void EncodeSuperblock(const Superblock& superblock, io::Bytes page);
+
+// The sector of the superblock on a device of `device_bytes`.
+uint64_t SuperblockSector(Metadata metadata, uint64_t device_bytes);
+
+// Looks in all three places, and takes the newest array's. Errors are those of
+// DecodeSuperblock or of the device, and name the device.
+io::Task<absl::StatusOr<Superblock>> ReadSuperblock(io::BlockDevice& device);
+// Durable on return.
+io::Task<absl::Status> WriteSuperblock(io::BlockDevice& device,
+                                       const Superblock& superblock);
+// Durably wipes every superblock, damaged ones too. NotFound if there is none.
+io::Task<absl::Status> EraseSuperblocks(io::BlockDevice& device);
+
+}  // namespace nbdraid::raid
+
+#endif  // NBDRAID_RAID_SUPERBLOCK_H_
