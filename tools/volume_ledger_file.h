@@ -1,0 +1,24 @@
+#ifndef NBDRAID_TOOLS_VOLUME_LEDGER_FILE_H_
+#define NBDRAID_TOOLS_VOLUME_LEDGER_FILE_H_
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "io/system/system_loop.h"
+#include "tools/volume_ledger.h"
+
+namespace nbdraid::tools {
+
+// The ledger of the file, disk or NBD URI `volume`, as a small file in the
+// state directory: $NBDRAID_STATE_DIR, or /var/lib/nbdraid for root, or nbdraid
+// in $XDG_STATE_HOME. `volume_id` is the user's name for the volume, to use
+// instead of the identity that we would find.
+absl::StatusOr<std::unique_ptr<VolumeLedger>> OpenVolumeLedger(
+    io::SystemLoop& loop, const std::string& volume,
+    const std::optional<std::string>& volume_id);
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_VOLUME_LEDGER_FILE_H_

@@ -1,0 +1,74 @@
+#ifndef NBDRAID_TOOLS_VOLUME_STACK_H_
+#define NBDRAID_TOOLS_VOLUME_STACK_H_
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "cache/cache.h"
+#include "io/loop.h"
+#include "io/task.h"
+#include "raid/array.h"
+#include "raid/start.h"
+#include "tools/volume_ledger.h"
+
+namespace nbdraid::tools {
+
+struct BuildOptions {
+  // The volume first, and then its journals and its cache in any order.
+  std::vector<raid::DevicePtr> devices;
+  std::shared_ptr<VolumeLedger> ledger;
+  // The user says that nothing but nbdraid has written to the volume since the
+  // cache was last in use.
+  bool trust_cache = false;
+};
+
+class PlainVolume;
+
+// An array or a plain volume, with the read cache on top.
+class Stack {
+ public:
+  using Started = absl::StatusOr<std::unique_ptr<Stack>>;
+
+  // As in raid/start.h. A cache may be among the devices of the last two.
+  static io::Task<Started> Create(io::Loop& loop, raid::CreateOptions options,
+                                  raid::StartOptions start = {});
+  static io::Task<Started> Assemble(io::Loop& loop,
+                                    raid::AssembleOptions options,
+                                    raid::StartOptions start = {});
+  static io::Task<Started> Build(io::Loop& loop, BuildOptions options,
+                                 raid::StartOptions start = {});
+
+  // Stop must have returned.
+  ~Stack();
+
+  // For everything but I/O, journals included.
+  raid::Array& array() { return *array_; }
+  // What clients read and write. Its Detach removes the cache device.
+  cache::Cache& cache() { return cache_; }
+
+  // Overwrites whatever is on the device.
+  io::Task<absl::Status> AddCache(
+      raid::DevicePtr device,
+      uint64_t bucket_bytes = cache::kDefaultBucketBytes);
+
+  io::Task<absl::Status> Stop();
+
+ private:
+  Stack(io::Loop& loop, std::unique_ptr<raid::Array> array,
+        std::unique_ptr<PlainVolume> volume, cache::Cache::Notice notice);
+
+  io::Task<> ResumeCache(raid::DevicePtr device);
+
+  std::unique_ptr<PlainVolume> volume_;  // Null for an array.
+  std::unique_ptr<raid::Array> array_;
+  std::unique_ptr<cache::History> array_history_;
+  cache::Cache::Notice notice_;
+  cache::Cache cache_;
+};
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_VOLUME_STACK_H_
