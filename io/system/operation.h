@@ -10,7 +10,7 @@ namespace nbdraid::io {
 
 // A system call that SystemLoop makes without blocking.
 struct Operation {
-  enum class Kind : uint8_t { kPoll, kRead, kWrite, kSync, kAllocate };
+  enum class Kind : uint8_t { kPoll, kRead, kWrite, kSync, kAllocate, kSeek };
 
   virtual ~Operation() = default;
 
@@ -19,7 +19,8 @@ struct Operation {
 
   Kind kind = Kind::kPoll;
   int fd = -1;
-  // The events of poll, the flags of preadv2 and pwritev2, or fallocate's mode.
+  // The events of poll, the flags of preadv2 and pwritev2, fallocate's mode, or
+  // lseek's whence.
   int flags = 0;
   uint64_t offset = 0;
   uint64_t length = 0;            // For kAllocate.

@@ -29,7 +29,13 @@ class Stream {
   virtual Task<> WaitReadable(absl::Time deadline) = 0;
   virtual Task<> WaitWritable(absl::Time deadline) = 0;
 
-  // Ends all waits and fails all later calls. What was sent still arrives.
+  // Ends the current waits early.
+  virtual void Wake() = 0;
+
+  // Waits until closing would lose nothing that was sent, or until `deadline`.
+  virtual Task<> Drain(absl::Time deadline) = 0;
+
+  // Ends all waits and fails all later calls.
   virtual void Close() = 0;
 
   // Waits for at least one byte, and returns how many came.

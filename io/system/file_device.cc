@@ -1,0 +1,171 @@
+#include "io/system/file_device.h"
+
+#include <fcntl.h>
+#include <sys/uio.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <system_error>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "io/system/file_calls.h"
+#include "io/system/split_device.h"
+#include "io/system/watchdog.h"
+
+namespace nbdraid::io {
+namespace {
+
+// A flush of the page cache may have gigabytes to write.
+constexpr int kPatienceWithPageCache = 10;
+
+class FileDevice final : public SplitDevice {
+ public:
+  FileDevice(SystemLoop& loop, std::shared_ptr<const OpenFile> file,
+             absl::Duration timeout)
+      : SplitDevice(loop, file->info,
+                    {.part_bytes = kMiB,
+                     .zero_part_bytes = 256 * kMiB,
+                     .bytes_in_flight = 4 * kMiB,
+                     .parts_in_flight = loop.uses_io_uring() ? 64U : 8U,
+                     .has_fua = file->direct}),
+        file_(std::move(file)),
+        calls_(loop, file_, timeout != absl::InfiniteDuration()),
+        watchdog_(loop, timeout, [this, timeout] { GiveUp(timeout); }),
+        cache_watchdog_(
+            loop, timeout * kPatienceWithPageCache,
+            [this, timeout] { GiveUp(timeout * kPatienceWithPageCache); }),
+        seeking_(loop, 1),
+        try_page_cache_(!file_->direct) {}
+
+  Task<absl::StatusOr<Extent>> Describe(uint64_t offset,
+                                        uint64_t length) override {
+    const Semaphore::Permit turn = co_await seeking_.Acquire();
+    if (!failure().ok()) co_return failure();
+    if (file_->is_block_device) co_return Extent{.length = length};
+    if (offset < data_begin_ || offset >= data_end_) {
+      const Watchdog::Watch watch(watchdog_);
+      const uint64_t hole = RoundDown(std::min(co_await HoleAt(offset), length),
+                                      info().block_size);
+      if (hole > 0)
+        co_return Extent{.length = hole, .hole = true, .zero = true};
+      const int64_t end = co_await calls_.Seek(offset, SEEK_HOLE);
+      if (std::cmp_less_equal(end, offset)) co_return Extent{.length = length};
+      data_begin_ = offset;
+      data_end_ = RoundUp(end, info().block_size);
+    }
+    co_return Extent{.length = std::min(data_end_ - offset, length)};
+  }
+
+ private:
+  size_t ReadAtOnce(uint64_t offset, const Scatter& part) override {
+    if (!try_page_cache_) return 0;
+    const ssize_t result = preadv2(file_->fd.get(), part.pieces.data(),
+                                   static_cast<int>(part.pieces.size()),
+                                   static_cast<off_t>(offset), RWF_NOWAIT);
+    if (result < 0 && errno == EOPNOTSUPP) try_page_cache_ = false;
+    return std::max<ssize_t>(result, 0);
+  }
+
+  Task<absl::Status> ReadPart(uint64_t offset, Scatter part) override {
+    const Watchdog::Watch watch(watchdog_);
+    while (part.size > 0) {
+      const int64_t result = co_await calls_.Read(offset, part);
+      if (result <= 0) co_return Error(result, "read", offset);
+      part.DropFront(result);
+      offset += result;
+    }
+    co_return absl::OkStatus();
+  }
+
+  Task<absl::Status> WritePart(uint64_t offset, Scatter part,
+                               bool fua) override {
+    const Watchdog::Watch watch(watchdog_);
+    while (part.size > 0) {
+      const int64_t result =
+          co_await calls_.Write(offset, part, fua ? RWF_DSYNC : 0);
+      if (result <= 0) co_return Error(result, "write", offset);
+      part.DropFront(result);
+      offset += result;
+    }
+    co_return absl::OkStatus();
+  }
+
+  // On a block device both modes promise zeros. Punching fails unless the
+  // device can do it without being sent them.
+  Task<absl::Status> ZeroPart(uint64_t offset, uint64_t length,
+                              ZeroOptions options) override {
+    const Watchdog::Watch watch(SlowWatchdog());
+    int64_t result = -EOPNOTSUPP;
+    if (options.may_deallocate) {
+      result = co_await calls_.Allocate(
+          FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, length);
+    }
+    if (result == -EOPNOTSUPP &&
+        !(file_->is_block_device && options.only_if_fast)) {
+      result = co_await calls_.Allocate(
+          FALLOC_FL_ZERO_RANGE | FALLOC_FL_KEEP_SIZE, offset, length);
+    }
+    data_end_ = 0;
+    if (result == -EOPNOTSUPP)
+      co_return absl::UnimplementedError("no fast zeroing");
+    co_return result == 0 ? absl::OkStatus() : Error(result, "zero", offset);
+  }
+
+  Task<absl::Status> FlushCache() override {
+    const Watchdog::Watch watch(SlowWatchdog());
+    if (const int64_t result = co_await calls_.Sync(); result < 0) {
+      Fail(absl::StrCat("cannot flush: ", std::generic_category().message(
+                                              static_cast<int>(-result))));
+    }
+    co_return failure();
+  }
+
+  // The length of the hole that starts at `offset`; 0 when in doubt.
+  Task<uint64_t> HoleAt(uint64_t offset) {
+    int64_t data = co_await calls_.Seek(offset, SEEK_DATA);
+    // What has been cut off the file is lost, not zero.
+    if (data == -ENXIO) data = co_await calls_.Seek(0, SEEK_END);
+    co_return std::cmp_greater(data, offset) ? data - offset : 0;
+  }
+
+  absl::Status Error(int64_t result, absl::string_view action,
+                     uint64_t offset) {
+    if (result == 0)
+      Fail(absl::StrCat("it has shrunk to ", offset, " bytes or less"));
+    if (result == -ENODEV || result == -ENXIO || result == -ENOTCONN ||
+        result == -ESTALE)
+      Fail("it has gone");
+    return ErrorAt(static_cast<int>(-result), action, offset);
+  }
+
+  Watchdog& SlowWatchdog() {
+    return file_->direct ? watchdog_ : cache_watchdog_;
+  }
+
+  void GiveUp(absl::Duration waited) {
+    Fail(absl::StrCat("no answer in ", absl::FormatDuration(waited)));
+    calls_.Abandon();
+  }
+
+  const std::shared_ptr<const OpenFile> file_;
+  FileCalls calls_;
+  Watchdog watchdog_;
+  Watchdog cache_watchdog_;
+  Semaphore seeking_;
+  bool try_page_cache_;
+  // The last run of data that was found. Finding its end takes time in
+  // proportion to its length, and calling a range data is never wrong.
+  uint64_t data_begin_ = 0;
+  uint64_t data_end_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<BlockDevice> MakeFileDevice(SystemLoop& loop, OpenFile file,
+                                            absl::Duration timeout) {
+  return std::make_unique<FileDevice>(
+      loop, std::make_shared<const OpenFile>(std::move(file)), timeout);
+}
+
+}  // namespace nbdraid::io

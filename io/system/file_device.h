@@ -1,0 +1,18 @@
+#ifndef NBDRAID_IO_SYSTEM_FILE_DEVICE_H_
+#define NBDRAID_IO_SYSTEM_FILE_DEVICE_H_
+
+#include <memory>
+
+#include "absl/time/time.h"
+#include "io/block_device.h"
+#include "io/system/open_file.h"
+#include "io/system/system_loop.h"
+
+namespace nbdraid::io {
+
+std::unique_ptr<BlockDevice> MakeFileDevice(SystemLoop& loop, OpenFile file,
+                                            absl::Duration timeout);
+
+}  // namespace nbdraid::io
+
+#endif  // NBDRAID_IO_SYSTEM_FILE_DEVICE_H_

@@ -1,0 +1,185 @@
+#include "io/system/nbd_device.h"
+
+#include <algorithm>
+#include <cerrno>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
+#include "io/system/nbd_client.h"
+#include "io/system/split_device.h"
+
+namespace nbdraid::io {
+namespace {
+
+// What the server said of itself in the handshake.
+struct Abilities {
+  explicit Abilities(nbd_handle* handle)
+      : flush(nbd_can_flush(handle) == 1),
+        fua(nbd_can_fua(handle) == 1),
+        zero(nbd_can_zero(handle) == 1),
+        fast_zero(nbd_can_fast_zero(handle) == 1),
+        allocation(
+            nbd_can_meta_context(handle, LIBNBD_CONTEXT_BASE_ALLOCATION) == 1) {
+    if (const int64_t most = nbd_get_block_size(handle, LIBNBD_SIZE_MAXIMUM);
+        most > 0) {
+      const int64_t least = nbd_get_block_size(handle, LIBNBD_SIZE_MINIMUM);
+      largest_request = RoundDown(most, std::max<int64_t>(least, 1));
+    }
+  }
+
+  bool flush;
+  bool fua;
+  bool zero;
+  bool fast_zero;
+  bool allocation;
+  uint64_t largest_request = 32 * kMiB;
+};
+
+// NOLINTNEXTLINE(readability-non-const-parameter): libnbd fixes the type.
+int KeepFirstExtent(void* data, const char* /*context*/, uint64_t /*offset*/,
+                    uint32_t* entries, size_t count, int* /*error*/) {
+  Extent& extent = *static_cast<Extent*>(data);
+  if (count >= 2 && extent.length == 0) {
+    extent = {.length = entries[0],
+              .hole = (entries[1] & LIBNBD_STATE_HOLE) != 0,
+              .zero = (entries[1] & LIBNBD_STATE_ZERO) != 0};
+  }
+  return 0;
+}
+
+class NbdDevice final : public SplitDevice {
+ public:
+  NbdDevice(Loop& loop, DeviceInfo info, std::unique_ptr<NbdClient> client,
+            const Abilities& can)
+      : SplitDevice(
+            loop, std::move(info),
+            {.part_bytes = std::min(can.largest_request, 2 * kMiB),
+             .zero_part_bytes = std::min(can.largest_request, 64 * kMiB),
+             .bytes_in_flight = 8 * kMiB,
+             .parts_in_flight = 64,
+             .has_fua = can.fua}),
+        client_(std::move(client)),
+        can_(can) {}
+
+  Task<absl::StatusOr<Extent>> Describe(uint64_t offset,
+                                        uint64_t length) override {
+    CO_RETURN_IF_ERROR(failure());
+    Extent extent;
+    if (can_.allocation) {
+      const int error = co_await client_->Run(
+          [&](nbd_handle* handle, nbd_completion_callback done) {
+            return nbd_aio_block_status(
+                handle, std::min(length, kGiB), offset,
+                {.callback = KeepFirstExtent, .user_data = &extent}, done,
+                LIBNBD_CMD_FLAG_REQ_ONE);
+          });
+      CO_RETURN_IF_ERROR(Outcome(error, "get the block status", offset));
+    }
+    extent.length =
+        RoundDown(std::min(extent.length, length), info().block_size);
+    co_return extent.length > 0 ? extent : Extent{.length = length};
+  }
+
+ private:
+  Task<absl::Status> ReadPart(uint64_t offset, Scatter part) override {
+    CO_RETURN_IF_ERROR(failure());
+    const bool scattered = part.pieces.size() > 1;
+    const Buffer flat = scattered ? Buffer(part.size) : Buffer();
+    const int error = co_await client_->Run([&](nbd_handle* handle,
+                                                nbd_completion_callback done) {
+      return nbd_aio_pread(handle,
+                           scattered ? flat.data() : part.pieces[0].iov_base,
+                           part.size, offset, done, 0);
+    });
+    if (scattered && error == 0) part.CopyFrom(flat.bytes());
+    co_return Outcome(error, "read", offset);
+  }
+
+  Task<absl::Status> WritePart(uint64_t offset, Scatter part,
+                               bool fua) override {
+    CO_RETURN_IF_ERROR(failure());
+    const bool scattered = part.pieces.size() > 1;
+    const Buffer flat = scattered ? Buffer(part.size) : Buffer();
+    if (scattered) part.CopyTo(flat.bytes());
+    const int error = co_await client_->Run([&](nbd_handle* handle,
+                                                nbd_completion_callback done) {
+      return nbd_aio_pwrite(handle,
+                            scattered ? flat.data() : part.pieces[0].iov_base,
+                            part.size, offset, done, DurabilityFlag(fua));
+    });
+    co_return Outcome(error, "write", offset);
+  }
+
+  Task<absl::Status> ZeroPart(uint64_t offset, uint64_t length,
+                              ZeroOptions options) override {
+    CO_RETURN_IF_ERROR(failure());
+    int error = ENOTSUP;
+    if (options.only_if_fast ? can_.fast_zero : can_.zero) {
+      const uint32_t flags =
+          DurabilityFlag(false) |
+          (options.may_deallocate ? 0 : LIBNBD_CMD_FLAG_NO_HOLE) |
+          (options.only_if_fast ? LIBNBD_CMD_FLAG_FAST_ZERO : 0);
+      error = co_await client_->Run(
+          [&](nbd_handle* handle, nbd_completion_callback done) {
+            return nbd_aio_zero(handle, length, offset, done, flags);
+          });
+    }
+    if (error == ENOTSUP) co_return absl::UnimplementedError("no fast zeroing");
+    co_return Outcome(error, "zero", offset);
+  }
+
+  Task<absl::Status> FlushCache() override {
+    if (!can_.flush) co_return absl::OkStatus();
+    const int error = co_await client_->Run(
+        [](nbd_handle* handle, nbd_completion_callback done) {
+          return nbd_aio_flush(handle, done, 0);
+        });
+    co_return Outcome(error, "flush", 0);
+  }
+
+  // Without flush, every change must be durable by itself. A server with
+  // neither flush nor FUA is taken to have no cache.
+  uint32_t DurabilityFlag(bool fua) const {
+    return fua || (can_.fua && !can_.flush) ? LIBNBD_CMD_FLAG_FUA : 0;
+  }
+
+  absl::Status Outcome(int error, absl::string_view action, uint64_t offset) {
+    if (error == 0) return absl::OkStatus();
+    if (!client_->loss().empty()) Fail(client_->loss());
+    if (error == ESHUTDOWN) Fail("the server is shutting down");
+    return ErrorAt(error, action, offset);
+  }
+
+  const std::unique_ptr<NbdClient> client_;
+  const Abilities can_;
+};
+
+}  // namespace
+
+Task<absl::StatusOr<std::unique_ptr<BlockDevice>>> OpenNbdDevice(
+    SystemLoop& loop, std::string uri, OpenOptions options) {
+  CO_ASSIGN_OR_RETURN(std::unique_ptr<NbdClient> client,
+                      co_await NbdClient::Connect(loop, uri, options.timeout));
+  nbd_handle* const handle = client->handle();
+  const bool read_only = options.access != Access::kReadWrite;
+  if (!read_only && nbd_is_read_only(handle) == 1) {
+    co_return absl::PermissionDeniedError(absl::StrCat(
+        uri, " is a read-only export; make it writable, or use --readonly"));
+  }
+  const uint64_t block_size =
+      std::max<int64_t>(nbd_get_block_size(handle, LIBNBD_SIZE_MINIMUM), 1);
+  if (block_size > kPageSize) {
+    co_return absl::InvalidArgumentError(absl::StrCat(
+        uri, " has blocks of ", block_size, " bytes; the most is ", kPageSize));
+  }
+  DeviceInfo info{
+      .name = uri,
+      .size = RoundDown(std::max<int64_t>(nbd_get_size(handle), 0), block_size),
+      .block_size = static_cast<uint32_t>(block_size),
+      .read_only = read_only};
+  co_return std::make_unique<NbdDevice>(loop, std::move(info),
+                                        std::move(client), Abilities(handle));
+}
+
+}  // namespace nbdraid::io
