@@ -1,0 +1,73 @@
+"""Rebuilding an idle array, beside copying its devices."""
+
+import subprocess
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import fio
+from comparison import Comparison, Contender, Goal
+from fio import MIB, Sample
+from servers import Device, Rig
+
+_MEMBER_BYTES = 512 * MIB
+_STREAM = "--bs=1m --iodepth=4"
+
+
+def _rebuild(rig: Rig, devices: Sequence[Device]) -> Sample:
+    """Rebuilds the last of four members from the others."""
+    *members, spare = devices
+    with (
+        rig.sparse_files(64 * MIB) as (journal,),
+        rig.create(5, [*members, "missing"], journal) as array,
+    ):
+        rig.nbdraid("--zero-superblock", spare, check=False)
+        start = time.monotonic()
+        rig.nbdraid("md0", "--add", spare)
+        rig.nbdraid("--wait", "md0", check=False)
+        seconds = time.monotonic() - start
+        if array.get("degraded") != "0":
+            raise SystemExit("the rebuild did not finish")
+        return Sample(int(array.get("component_size")) / 1024 / seconds)
+
+
+def comparisons(rig: Rig) -> list[Comparison]:
+    made: list[Path] = []
+
+    def files() -> list[Path]:
+        if not made:
+            made.extend(rig.written_file(_MEMBER_BYTES) for _ in range(4))
+        return made
+
+    def rebuild_slow() -> Sample:
+        with rig.slow_disks(files(), iops=200) as disks:
+            return _rebuild(rig, disks)
+
+    def copy_slow() -> Sample:
+        with rig.slow_disks(files()[-2:], iops=200) as disks:
+            start = time.monotonic()
+            options = ["--request-size=1048576", "--no-extents", "--flush"]
+            subprocess.run(["nbdcopy", *options, *disks], check=True)
+            return Sample(_MEMBER_BYTES / MIB / (time.monotonic() - start))
+
+    def stream() -> Sample:
+        jobs = {path: f"--rw=read {_STREAM}" for path in files()}
+        jobs[files()[-1]] = f"--rw=write --end_fsync=1 {_STREAM}"
+        return Sample(_MEMBER_BYTES / MIB / fio.on_files(jobs).seconds)
+
+    return [
+        Comparison(
+            "rebuild-disks",
+            "rebuild, each member a disk of 150 MB/s",
+            rebuild_slow,
+            [Contender("nbdcopy", copy_slow)],
+            Goal(0.8, 0.8),
+        ),
+        Comparison(
+            "rebuild-files",
+            "rebuild, all members on one disk",
+            lambda: _rebuild(rig, files()),
+            [Contender("fio: 3 read, 1 written", stream)],
+            Goal(0.8, 0.8),
+        ),
+    ]
