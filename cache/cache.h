@@ -24,7 +24,7 @@ inline constexpr uint64_t kDefaultBucketBytes = 512 * io::kKiB;
 
 struct AttachOptions {
   // Keep what is on the device if it is provably current. This is for start-up:
-  // it is ignored once the origin has been written.
+  // nothing may be written until Attach has returned.
   bool reuse = false;
   // For a device that is formatted: a power of two from 64 KiB to 16 MiB.
   uint64_t bucket_bytes = kDefaultBucketBytes;
@@ -73,9 +73,6 @@ class Cache final : public io::BlockDevice {
   // Saves what is cached for the next start, and lets go of the device.
   io::Task<> Stop();
 
-  // Forgets all that is cached, for when the origin has changed by itself.
-  io::Task<absl::Status> Invalidate();
-
   CacheStatus Status() const;
   void ClearTotals() { statistics_.ClearTotals(); }
   io::Task<absl::Status> SetLabel(std::string label);
@@ -84,15 +81,14 @@ class Cache final : public io::BlockDevice {
   void Configure(const Settings& settings) { settings_ = settings; }
 
  private:
-  io::Task<absl::Status> ReadCached(uint64_t offset,
-                                    std::span<const io::Bytes> pieces);
+  bool IsCaching() const;
   // Runs `change`, which is a request to the origin. `data` is what it writes,
   // if it is a write.
   io::Task<absl::Status> Change(uint64_t offset, uint64_t length,
                                 std::span<const io::ConstBytes> data,
                                 io::Task<absl::Status> change);
   io::Task<absl::Status> EndRun();
-  io::Task<std::unique_ptr<Session>> TakeSession();
+  io::Task<absl::Status> BeginRun(Session& session, bool stopping);
 
   io::Loop& loop_;
   io::BlockDevice& origin_;
@@ -104,6 +100,9 @@ class Cache final : public io::BlockDevice {
   io::Semaphore administration_{loop_, 1};
   std::unique_ptr<Session> session_;
   bool origin_written_ = false;
+  // A change has gone to the origin that the latest session did not see.
+  bool passed_by_ = false;
+  uint64_t run_id_ = history_.previous_run_id().value_or(0);
   // A cache device may vouch for the origin's present run.
   bool run_has_cache_ = false;
   io::Semaphore run_change_{loop_, 1};

@@ -27,6 +27,9 @@ struct Superblock {
   std::string label;
 };
 
+// InvalidArgument unless it is one line that fits.
+absl::Status CheckLabel(absl::string_view label);
+
 // NotFound if the device is no cache, DataLoss if it is a damaged one, and
 // Unimplemented if it is one of another version. Errors name the device.
 io::Task<absl::StatusOr<Superblock>> ReadSuperblock(io::BlockDevice& device);
