@@ -14,11 +14,12 @@ lint_packages=(
   clang-format-19 clang-tidy-19 libclang-19-dev llvm-19-dev mypy shellcheck
   libbenchmark-dev libgmock-dev libgtest-dev python3-libnbd
 )
-packaging_packages=(build-essential debhelper)
+packaging_packages=(bash-completion build-essential debhelper)
 bench_packages=(fio nbdkit python3-libnbd qemu-utils)
 test_packages=(
-  libclang-rt-19-dev llvm-19 python3-pytest python3-pytest-xdist
-  bash-completion e2fsprogs git gnutls-bin groff-base lintian man-db mdadm
+  libclang-rt-19-dev llvm-19 python3-prometheus-client
+  python3-pytest python3-pytest-xdist
+  e2fsprogs git gnutls-bin groff-base lintian man-db mdadm
   procps systemd tmux util-linux xz-utils
 )
 

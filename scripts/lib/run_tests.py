@@ -97,7 +97,7 @@ def run_e2e(scratch: Path) -> list[Result]:
     junit = scratch / "junit.xml"
     status = subprocess.call(
         [sys.executable, "-m", "pytest", "-q", "-rfEs", "--durations=10"]
-        + ["--numprocesses=3", f"--junitxml={junit}", "tests/e2e"],
+        + ["--numprocesses=3", "--dist=loadgroup", f"--junitxml={junit}", "tests/e2e"],
         env=os.environ
         | {
             "NBDRAID_BIN": str(Path("bazel-asan-bin").resolve()),
