@@ -1,18 +1,22 @@
 #include "io/buffer.h"
 
 #include <sanitizer/asan_interface.h>
+#include <sys/mman.h>
 
 #include <algorithm>
 #include <array>
 #include <bit>
 #include <cstring>
+#include <mutex>
 #include <new>
 #include <vector>
+
+#include "io/arena.h"
 
 namespace nbdraid::io {
 namespace {
 
-constexpr size_t kMostBytesKept = 32 * kMiB;
+constexpr size_t kMostBytesKept = 8 * kMiB;
 constexpr std::align_val_t kAlignment{kPageSize};
 
 size_t CapacityFor(size_t size) {
@@ -35,7 +39,6 @@ class Recycler {
     std::byte* memory = list.back();
     list.pop_back();
     bytes_kept_ -= capacity;
-    ASAN_UNPOISON_MEMORY_REGION(memory, capacity);
     return memory;
   }
 
@@ -56,12 +59,46 @@ class Recycler {
 
 thread_local Recycler recycler;
 
+// The memory that was set aside. It is never given back.
+std::mutex reserve_mutex;
+Arena* reserve = nullptr;
+
+std::byte* TakeReserved(size_t capacity) {
+  if (reserve == nullptr) return nullptr;
+  const std::scoped_lock lock(reserve_mutex);
+  return reserve->Take(capacity);
+}
+
 }  // namespace
 
-Buffer::Buffer(size_t size) : bytes_(recycler.Take(CapacityFor(size)), size) {}
+void ReserveBuffers(size_t size) {
+  // Direct I/O on huge pages pins less, and reaches the disk in fewer segments.
+  constexpr std::align_val_t kHugePage{2 * kMiB};
+  if (reserve != nullptr) return;
+  auto* memory = static_cast<std::byte*>(::operator new(size, kHugePage));
+  madvise(memory, size, MADV_HUGEPAGE);
+  for (size_t at = 0; at < size; at += kPageSize) memory[at] = std::byte{0};
+  ASAN_POISON_MEMORY_REGION(memory, size);
+  reserve = new Arena({memory, size});
+}
+
+Buffer::Buffer(size_t size) {
+  std::byte* memory = TakeReserved(CapacityFor(size));
+  bytes_ = {memory != nullptr ? memory : recycler.Take(CapacityFor(size)),
+            size};
+  ASAN_UNPOISON_MEMORY_REGION(data(), CapacityFor(size));
+}
 
 Buffer::~Buffer() {
-  if (data() != nullptr) recycler.Give(data(), CapacityFor(size()));
+  if (data() == nullptr) return;
+  const size_t capacity = CapacityFor(size());
+  if (reserve == nullptr || !reserve->Contains(data())) {
+    recycler.Give(data(), capacity);
+    return;
+  }
+  ASAN_POISON_MEMORY_REGION(data(), capacity);
+  const std::scoped_lock lock(reserve_mutex);
+  reserve->Give(data(), capacity);
 }
 
 Buffer Buffer::Zeroed(size_t size) {

@@ -56,6 +56,10 @@ class Buffer {
   Bytes bytes_;
 };
 
+// Gets `size` bytes, a power of two, from the kernel now, for all later Buffers
+// to draw on before they ask for more. Call it before starting any thread.
+void ReserveBuffers(size_t size);
+
 }  // namespace nbdraid::io
 
 #endif  // NBDRAID_IO_BUFFER_H_

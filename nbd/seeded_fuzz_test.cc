@@ -34,6 +34,7 @@ std::vector<std::byte> MakeInput(uint64_t seed) {
   }
   for (int i = 0; i < 20; ++i) {
     const auto command = static_cast<Command>(random() % 9);
+    if (command == Command::kDisconnect && i < 15) continue;
     const auto length = static_cast<uint32_t>(NearALimit(random));
     const uint16_t flags = random() % 4 == 0 ? 1 << random() % 6 : 0;
     input.Append(

@@ -13,6 +13,8 @@
 namespace nbdraid::io {
 namespace {
 
+constexpr size_t kReserveBytes = 64 * kMiB;
+
 // Under a limit, locking future memory would turn into failed allocations.
 bool MayLockWithoutLimit() {
   const rlimit unlimited{.rlim_cur = RLIM_INFINITY, .rlim_max = RLIM_INFINITY};
@@ -46,6 +48,7 @@ std::vector<std::string> PrepareForMemoryPressure() {
   } else if (mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT) != 0) {
     refusals.push_back(Refusal("cannot lock memory"));
   }
+  ReserveBuffers(kReserveBytes);
   return refusals;
 }
 

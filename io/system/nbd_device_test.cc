@@ -23,7 +23,7 @@ using testing::Not;
 
 class NbdDeviceTest : public SystemFixture {
  protected:
-  ~NbdDeviceTest() override {
+  void TearDown() override {
     if (server_ != 0) Signal(SIGKILL);
   }
 

@@ -12,10 +12,11 @@ namespace nbdraid::io {
 
 // A real loop and an empty directory. The parameter is use_io_uring.
 class SystemFixture : public testing::TestWithParam<bool> {
- protected:
+ public:
   SystemFixture() { std::filesystem::create_directories(directory_); }
   ~SystemFixture() override { std::filesystem::remove_all(directory_); }
 
+ protected:
   std::string Path(const std::string& name) const { return directory_ / name; }
 
   const std::unique_ptr<SystemLoop> loop_ =

@@ -83,7 +83,7 @@ class ServerFixture : public testing::Test {
   };
 
   ServerFixture() { Restart({}); }
-  ~ServerFixture() override { Shutdown(); }
+  void TearDown() override { Shutdown(); }
 
   void Restart(ServerOptions options);
   int Shutdown() { return server_ ? loop_.Run(server_->Shutdown()) : 0; }
