@@ -1,0 +1,68 @@
+#include "tools/crashtest/campaign.h"
+
+#include "gmock/gmock.h"
+#include "gtest/gtest.h"
+
+namespace nbdraid::crashtest {
+namespace {
+
+using ::testing::HasSubstr;
+using ::testing::IsEmpty;
+
+void ExpectCaught(const Campaign& campaign, const std::string& words) {
+  const Outcome outcome = RunCampaign(campaign);
+  ASSERT_EQ(outcome.failures.size(), 1);
+  const Failure& failure = outcome.failures.front();
+  EXPECT_THAT(failure.message, HasSubstr(words));
+
+  const Outcome replay = RunCampaign(failure.replay);
+  ASSERT_EQ(replay.failures.size(), 1);
+  EXPECT_EQ(replay.failures.front().message, failure.message);
+}
+
+TEST(CampaignTest, FindsTheWriteHoleWithNoJournal) {
+  ExpectCaught({.cuts = 300, .journals = Journals::kNever},
+               "on a copy without disk");
+  EXPECT_THAT(
+      RunCampaign({.cuts = 300, .journals = Journals::kAlways}).failures,
+      IsEmpty());
+}
+
+// Each defect undoes the ordering rules that the test names.
+
+TEST(CampaignTest, CatchesMembersWrittenBeforeTheLogIsDurable) {
+  ExpectCaught({.journals = Journals::kAlways,
+                .defects = {.journals = Defect::kIgnoresFlushes}},
+               "");
+}
+
+TEST(CampaignTest, CatchesAnAnswerBeforeTheWriteIsComplete) {
+  ExpectCaught({.defects = {.members = Defect::kAnswersEarly}}, "");
+  ExpectCaught({.defects = {.journals = Defect::kAnswersEarly}}, "");
+}
+
+TEST(CampaignTest, CatchesAFlushOrATailThatOvertakesTheMembers) {
+  ExpectCaught({.journals = Journals::kAlways,
+                .defects = {.members = Defect::kIgnoresFlushes}},
+               "");
+}
+
+TEST(CampaignTest, CatchesLogSpaceReusedBeforeTheTailIsDurable) {
+  ExpectCaught({.journals = Journals::kAlways,
+                .defects = {.journals = Defect::kIgnoresSuperblockFlushes}},
+               "");
+}
+
+TEST(CampaignTest, CatchesAFailureThatTheSuperblocksForget) {
+  ExpectCaught({.defects = {.members = Defect::kIgnoresSuperblockFlushes}}, "");
+}
+
+TEST(CampaignTest, SeedDecidesEverything) {
+  const Campaign campaign{.mode = Mode::kRandom, .seed = 1000, .cuts = 400};
+  EXPECT_EQ(RunCampaign(campaign).coverage.Table(Event::kCount),
+            RunCampaign(campaign).coverage.Table(Event::kCount));
+}
+
+}  // namespace
+
+}  // namespace nbdraid::crashtest

@@ -1,0 +1,96 @@
+#ifndef NBDRAID_TOOLS_CRASHTEST_CLIENT_H_
+#define NBDRAID_TOOLS_CRASHTEST_CLIENT_H_
+
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "io/block_device.h"
+#include "io/loop.h"
+#include "io/task.h"
+#include "tools/crashtest/boot.h"
+#include "tools/crashtest/dice.h"
+#include "tools/crashtest/ledger.h"
+#include "tools/crashtest/report.h"
+
+namespace nbdraid::crashtest {
+
+// A mix of requests. Shares are in percent, and the rest are writes.
+struct Load {
+  static Load Draw(Dice& dice, uint64_t stripe_sectors);
+
+  uint64_t requests = 0;
+  uint64_t depth = 1;
+  uint64_t unit = 1;  // Requests start and end at multiples of these sectors.
+  uint64_t longest = 1;  // In sectors.
+  bool sequential = false;
+  bool always_longest = false;
+  bool pauses = false;  // Now and then it waits for up to a minute.
+  uint64_t reads = 0;
+  uint64_t flushes = 0;
+  uint64_t zeros = 0;  // Trims too.
+  uint64_t fua = 0;    // Of all that write.
+};
+
+// Uses a device as a disk, and holds each answer against the ledger until the
+// boot is cut. What is wrong goes to the report.
+class Client {
+ public:
+  struct Context {
+    io::Loop& loop;
+    Dice& dice;
+    Report& report;
+    const Boot& boot;
+    Ledger& ledger;
+  };
+  // Says whether a request for these sectors had a right to fail.
+  using Excuse = std::function<bool(Sectors, const absl::Status&)>;
+
+  Client(Context context, io::BlockDevice& device, Excuse excuse = nullptr);
+
+  io::Task<> Run(Load load);
+  io::Task<> ReadAll();
+  io::Task<> WriteAll();
+
+  // The length in bytes of the longest trim or zero in flight.
+  uint64_t longest_zeroing() const;
+
+ private:
+  // A write can reach some bytes into the sectors on each side of it, with what
+  // they already hold. That is how offsets within a sector are tried.
+  struct Change {
+    Sectors sectors;
+    Ledger::Kind kind = Ledger::Kind::kData;
+    io::Durability durability = io::Durability::kVolatile;
+    uint64_t bytes_before = 0;
+    uint64_t bytes_after = 0;
+  };
+
+  io::Task<> Work(const Load& load, uint64_t& requests_left);
+  io::Task<> Request(const Load& load);
+  Sectors Place(const Load& load);
+  uint64_t Overhang(uint64_t sector);
+
+  // False if it failed.
+  io::Task<bool> Read(Sectors sectors);
+  io::Task<> Describe(Sectors sectors);
+  io::Task<> Write(Change change);
+  io::Task<absl::Status> Send(const Change& change, Stamp stamp);
+  io::Task<> Flush();
+  bool Succeeded(const char* verb, Sectors sectors, const absl::Status& status);
+
+  io::Loop& loop_;
+  Dice& dice_;
+  Report& report_;
+  const Boot& boot_;
+  Ledger& ledger_;
+  io::BlockDevice& device_;
+  Excuse excuse_;
+  uint64_t next_sector_ = 0;
+  std::vector<const Change*> changes_;  // In flight.
+};
+
+}  // namespace nbdraid::crashtest
+
+#endif  // NBDRAID_TOOLS_CRASHTEST_CLIENT_H_

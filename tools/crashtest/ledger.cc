@@ -1,0 +1,158 @@
+#include "tools/crashtest/ledger.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+
+namespace nbdraid::crashtest {
+
+bool Ledger::Version::Matches(std::optional<Stamp> found) const {
+  if (value == Value::kGarbage) return true;
+  if (value == Value::kStale) return found && *found < began;
+  return found == stamp();
+}
+
+Ledger::Ledger(uint64_t sectors)
+    : sectors_(sectors, History{Version{.ended = 0}}) {}
+
+Ledger::Write Ledger::BeginWrite(Sectors sectors, Kind kind) {
+  const Version version{
+      .began = ++now_,
+      .value = kind == Kind::kData ? Value::kStamp : Value::kZeros};
+  for (uint64_t sector = sectors.first; sector < sectors.end(); ++sector) {
+    Prune(sectors_[sector]);
+    sectors_[sector].push_back(version);
+  }
+  return {.sectors = sectors, .kind = kind, .began = now_};
+}
+
+void Ledger::EndWrite(const Write& write, Outcome outcome) {
+  ++now_;
+  const bool replaces =
+      outcome != Outcome::kFailed && write.kind != Kind::kTrim;
+  for (uint64_t sector = write.sectors.first; sector < write.sectors.end();
+       ++sector) {
+    for (Version& version : sectors_[sector]) {
+      if (version.began == write.began) {
+        version.ended = now_;
+        version.wavering = outcome == Outcome::kFailed;
+      } else if (replaces && version.ended < write.began) {
+        version.hidden = std::min(version.hidden, now_);
+        version.erased |= outcome == Outcome::kDurable;
+      }
+    }
+  }
+}
+
+void Ledger::EndFlush(Tick began) { flushed_ = std::max(flushed_, began); }
+
+Ledger::Tick Ledger::BeginRead() {
+  reads_.push_back(++now_);
+  return now_;
+}
+
+absl::Status Ledger::Check(Tick began, uint64_t first_sector,
+                           io::ConstBytes bytes) {
+  ++now_;
+  for (uint64_t sector = first_sector; !bytes.empty(); ++sector) {
+    const io::ConstBytes content = bytes.first(io::kSectorSize);
+    bytes = bytes.subspan(io::kSectorSize);
+    const std::optional<Stamp> found = ReadStamp(sector, content);
+    History& history = sectors_[sector];
+    if (std::ranges::none_of(history, [&](const Version& version) {
+          return version.hidden > began && version.Matches(found);
+        })) {
+      return absl::DataLossError(absl::StrFormat(
+          "sector %d holds %s, and should hold %s", sector,
+          DescribeContent(sector, content), Expectation(history, began)));
+    }
+    if (found && history.size() > 1) Settle(history, began, *found);
+  }
+  return absl::OkStatus();
+}
+
+void Ledger::EndRead(Tick began) { std::erase(reads_, began); }
+
+void Ledger::Kill() {
+  ++now_;
+  reads_.clear();
+  for (History& history : sectors_) {
+    for (Version& version : history)
+      version.ended = std::min(version.ended, now_);
+  }
+}
+
+void Ledger::CutPower() {
+  Kill();
+  power_cut_ = now_;
+  for (History& history : sectors_) {
+    Prune(history);
+    for (Version& version : history) version.hidden = kNever;
+  }
+}
+
+void Ledger::Excuse(Sectors sectors, Damage damage) {
+  ++now_;
+  const Version version{
+      .began = now_,
+      .ended = now_,
+      .value = damage == Damage::kStale ? Value::kStale : Value::kGarbage,
+      .wavering = true};
+  for (uint64_t sector = sectors.first; sector < sectors.end(); ++sector) {
+    sectors_[sector].push_back(version);
+  }
+}
+
+std::optional<Stamp> Ledger::Settled(uint64_t sector) const {
+  std::optional<Stamp> only;
+  for (const Version& version : sectors_[sector]) {
+    if (!SurvivesPowerCut(version)) continue;
+    if (only || version.wavering || version.ended == kNever)
+      return std::nullopt;
+    only = version.stamp();
+  }
+  return only;
+}
+
+void Ledger::Prune(History& history) const {
+  if (history.size() == 1) return;
+  const Tick oldest_read = reads_.empty() ? kNever : reads_.front();
+  const auto dead =
+      std::ranges::remove_if(history, [&](const Version& version) {
+        return !SurvivesPowerCut(version) && version.hidden < oldest_read;
+      });
+  history.erase(dead.begin(), dead.end());
+}
+
+void Ledger::Settle(History& history, Tick read, Stamp found) const {
+  // What is found on a disk that has just got its power back is durable.
+  bool durable = true;
+  for (const Version& version : history) {
+    if (version.ended > read || (version.wavering && version.hidden > read))
+      return;
+    durable &= version.ended <= power_cut_;
+  }
+  for (Version& version : history) {
+    if (version.Matches(found)) continue;
+    version.hidden = std::min(version.hidden, now_);
+    version.erased |= durable;
+  }
+}
+
+std::string Ledger::Expectation(const History& history, Tick read) {
+  std::vector<std::string> values;
+  for (const Version& version : history) {
+    if (version.hidden <= read) continue;
+    if (version.value == Value::kStamp) {
+      values.push_back(absl::StrCat("write ", version.began));
+    } else {
+      values.emplace_back(version.value == Value::kZeros ? "zeros"
+                                                         : "an earlier write");
+    }
+  }
+  return absl::StrJoin(values, " or ");
+}
+
+}  // namespace nbdraid::crashtest

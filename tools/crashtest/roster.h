@@ -1,0 +1,110 @@
+#ifndef NBDRAID_TOOLS_CRASHTEST_ROSTER_H_
+#define NBDRAID_TOOLS_CRASHTEST_ROSTER_H_
+
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "raid/array_status.h"
+#include "tools/crashtest/dice.h"
+#include "tools/crashtest/disk.h"
+#include "tools/crashtest/shape.h"
+
+namespace nbdraid::crashtest {
+
+enum class Use : uint8_t { kMember, kJournal, kCache };
+
+// How far an array's owner may count on a disk.
+enum class Standing : uint8_t {
+  kTrusted,  // It is in the array, whole, and the array may not drop it.
+  kJoining,  // A spare, or on its way in.
+  kLeaving,  // Told to go, and still needed until it has.
+  kDoubted,  // Failed, lost or removed. It may come back with old content.
+};
+
+struct Drive {
+  bool trusted() const {
+    return standing == Standing::kTrusted && !disk.faults().fired;
+  }
+
+  Disk disk;
+  Use use = Use::kMember;
+  Standing standing = Standing::kJoining;
+  std::optional<int> slot;
+  bool away = false;  // Not among the devices of the next assembly.
+};
+
+// What the next assembly owes, as docs/crash-safety.md has it. One that starts
+// unforced always owes the right data.
+struct Promise {
+  bool may_refuse = false;
+  // What a forced one may get wrong.
+  bool stale_data = false;
+  std::vector<int> write_hole_slots;
+};
+
+struct Defects {
+  Defect members = Defect::kNone;
+  Defect journals = Defect::kNone;
+};
+
+// An array's disks and what has befallen them. It can be copied.
+class Roster {
+ public:
+  Roster(const Shape& shape, Defects defects)
+      : shape_(shape), defects_(defects) {}
+
+  Drive& NewDrive(Use use, Dice& dice);
+  std::deque<Drive>& drives() { return drives_; }
+  std::vector<Drive*> Select(Use use, Standing standing);
+
+  // Slots with no trusted member.
+  int missing() const;
+  // How many more members can be lost. It may be negative.
+  int redundancy() const {
+    return shape_.geometry.parity_members() - missing();
+  }
+  int trusted_journals() const;
+  // Whether any disk has failed a request in this boot.
+  bool had_faults() const;
+  // Whether parity is right wherever no write is under way.
+  bool in_sync() const { return in_sync_; }
+
+  // Takes in the array's view of its devices. Fails if a trusted one is out.
+  absl::Status Observe(const raid::ArrayStatus& status);
+  absl::Status Started(const raid::ArrayStatus& status);
+  void Stopped() { stopped_ = members_current_ = true; }
+  // Ends all faults. Disks that had any are doubted from now on.
+  void Crashed();
+  // Takes a disk away for the next assembly.
+  void Lose(Drive& drive);
+  // Decides which doubted disks come back, and throws some away for good.
+  void ShuffleDoubted(Dice& dice);
+
+  // Whether all flushed data is on the members, and stays so.
+  void set_members_current(bool current) { members_current_ = current; }
+
+  Promise promise() const;
+
+ private:
+  void Doubt(Drive& drive);
+  absl::Status Update(const raid::ArrayStatus& status, bool just_started);
+
+  Shape shape_;
+  Defects defects_;
+  std::deque<Drive> drives_;
+  int drives_made_ = 0;
+  bool in_sync_ = false;
+  bool stopped_ = false;
+  bool members_current_ = true;
+  bool journal_casualty_ = false;  // Since the last assembly that ended.
+};
+
+const raid::DeviceStatus* FindDevice(const raid::ArrayStatus& status,
+                                     const Drive& drive);
+
+}  // namespace nbdraid::crashtest
+
+#endif  // NBDRAID_TOOLS_CRASHTEST_ROSTER_H_

@@ -1,0 +1,141 @@
+#include "tools/crashtest/shape.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_format.h"
+#include "absl/time/time.h"
+#include "raid/start.h"
+
+namespace nbdraid::crashtest {
+namespace {
+
+using io::kKiB;
+using io::kMiB;
+using raid::Level;
+
+uint32_t DrawLayout(Dice& dice, Level level) {
+  if (level == Level::kRaid4) return 0;
+  if (dice.OneIn(2)) return raid::kLeftSymmetric;
+  if (level == Level::kRaid5) return dice.Below(6);
+  return dice.Pick<uint32_t>({0, 1, 3, 4, 5, 8, 9, 10, 16, 17, 18, 19, 20});
+}
+
+raid::Geometry DrawGeometry(Dice& dice) {
+  raid::Geometry geometry;
+  geometry.level =
+      dice.Pick({Level::kPlain, Level::kRaid4, Level::kRaid5, Level::kRaid5,
+                 Level::kRaid5, Level::kRaid5, Level::kRaid6, Level::kRaid6,
+                 Level::kRaid6, Level::kRaid6});
+  if (geometry.level == Level::kPlain) {
+    geometry.members = 1;
+    geometry.chunk_bytes = io::kPageSize;
+  } else {
+    const int fewest = geometry.level == Level::kRaid6 ? 4 : 2;
+    geometry.members = static_cast<int>(
+        dice.OneIn(60) ? dice.Between(fewest, 64) : fewest + dice.Below(4));
+    geometry.layout = DrawLayout(dice, geometry.level);
+    geometry.chunk_bytes =
+        kKiB * dice.Pick<uint64_t>({4, 4, 4, 8, 8, 16, 16, 64});
+  }
+  uint64_t array_bytes =
+      kKiB * dice.Pick<uint64_t>({32, 64, 128, 128, 256, 512});
+  if (dice.OneIn(25)) {
+    array_bytes = dice.Between(6, 9) * kMiB;
+    if (geometry.members > 1 && geometry.members < 8)
+      geometry.chunk_bytes <<= dice.Below(4);
+  }
+  const uint64_t stripes =
+      io::DivideUp(array_bytes, geometry.stripe_pages() * io::kPageSize);
+  geometry.rows = stripes * geometry.chunk_rows();
+  return geometry;
+}
+
+raid::WritebackSettings DrawWriteback(Dice& dice) {
+  raid::WritebackSettings settings;
+  if (dice.OneIn(2)) return settings;
+  settings.high_watermark = dice.Pick<uint64_t>({0, 10, 50, 100});
+  settings.low_watermark = dice.Between(0, settings.high_watermark);
+  if (dice.OneIn(3)) settings.max_age = absl::Milliseconds(dice.Skewed(5000));
+  settings.delay = absl::Seconds(dice.Pick({0, 1, 30}));
+  settings.pause = absl::Milliseconds(dice.Pick({0, 100}));
+  settings.running = !dice.OneIn(4);
+  settings.cleaner = dice.OneIn(10);
+  settings.percent = dice.Pick<uint64_t>({0, 10, 40});
+  settings.jobs = dice.Pick<uint64_t>({1, 4, 1024});
+  settings.autocommit_time = absl::Milliseconds(dice.Pick({1, 1000, 60'000}));
+  settings.autocommit_blocks = dice.Pick<uint64_t>({1, 16, 65536});
+  return settings;
+}
+
+}  // namespace
+
+Shape Shape::Draw(Dice& dice) {
+  Shape shape{
+      .geometry = DrawGeometry(dice),
+      .metadata = dice.Pick(
+          {raid::Metadata::k10, raid::Metadata::k11, raid::Metadata::k12}),
+      .block_size = dice.Pick<uint32_t>({512, 512, 4096}),
+      .journals = dice.Pick({0, 0, 1, 1, 1, 1, 1, 1, 1, 2}),
+      .journal_bytes = raid::kMinJournalBytes +
+                       (dice.OneIn(4) ? dice.Below(999) * io::kPageSize : 0),
+      .spares = dice.OneIn(8) ? 1 : 0,
+      .used_disks = dice.OneIn(5),
+  };
+  shape.bitmap = shape.journals == 0 && dice.OneIn(2);
+  shape.assume_clean = !shape.used_disks && !dice.OneIn(5);
+  return shape;
+}
+
+Shape Shape::Sound(bool journal) const {
+  return {.geometry = geometry,
+          .metadata = metadata,
+          .block_size = block_size,
+          .journals = journal ? 1 : 0,
+          .journal_bytes = journal_bytes};
+}
+
+uint64_t Shape::member_device_bytes() const {
+  if (plain()) return geometry.member_bytes();
+  return geometry.member_bytes() + raid::kMinMemberBytes;
+}
+
+std::string Shape::ToString() const {
+  return absl::StrFormat(
+      "%s, %d members of %d rows, layout %d, chunk %d KiB, metadata %s, "
+      "%d-byte sectors, %d journals%s",
+      raid::LevelName(geometry.level), geometry.members, geometry.rows,
+      geometry.layout, geometry.chunk_bytes / kKiB,
+      raid::MetadataName(metadata), block_size, journals,
+      bitmap ? ", bitmap" : "");
+}
+
+raid::Settings DrawSettings(Dice& dice, bool may_write_back) {
+  raid::Settings settings;
+  settings.stripe_cache_rows = dice.Pick<uint64_t>(
+      {raid::kMinStripeCacheRows, raid::kMinStripeCacheRows, 32, 256, 4096});
+  if (dice.OneIn(3))
+    settings.sync.speed_max = settings.sync.speed_min =
+        dice.Pick<uint64_t>({100, 10'000});
+  // Retries of one bad sector are not to fail its disk.
+  settings.sync.max_read_errors = 10'000;
+  if (!may_write_back) return settings;
+  if (dice.Percent(60)) settings.journal_mode = raid::JournalMode::kWriteBack;
+  if (dice.OneIn(3))
+    settings.dirty_limit = dice.Pick({64 * kKiB, kMiB, 4 * kMiB});
+  settings.writeback = DrawWriteback(dice);
+  return settings;
+}
+
+std::string ToString(const raid::Settings& settings) {
+  const raid::WritebackSettings& writeback = settings.writeback;
+  return absl::StrFormat(
+      "%s, %d rows, dirty_limit %d, watermarks %d-%d, running %d, cleaner %d, "
+      "jobs %d",
+      settings.journal_mode == raid::JournalMode::kWriteBack ? "write-back"
+                                                             : "write-through",
+      settings.stripe_cache_rows, settings.dirty_limit.value_or(0),
+      writeback.low_watermark, writeback.high_watermark, writeback.running,
+      writeback.cleaner, writeback.jobs);
+}
+
+}  // namespace nbdraid::crashtest

@@ -1,0 +1,47 @@
+#ifndef NBDRAID_TOOLS_CRASHTEST_SHAPE_H_
+#define NBDRAID_TOOLS_CRASHTEST_SHAPE_H_
+
+#include <cstdint>
+#include <string>
+
+#include "raid/geometry.h"
+#include "raid/settings.h"
+#include "raid/superblock.h"
+#include "tools/crashtest/dice.h"
+
+namespace nbdraid::crashtest {
+
+// What is fixed about an array when it is created. Most are tiny, so that
+// requests collide and a cut is cheap to check.
+struct Shape {
+  static Shape Draw(Dice& dice);
+
+  // The same geometry on blank disks, with no spare, bitmap or first resync.
+  Shape Sound(bool journal) const;
+
+  bool plain() const { return geometry.level == raid::Level::kPlain; }
+  uint64_t sectors() const { return geometry.array_bytes() / io::kSectorSize; }
+  uint64_t stripe_sectors() const {
+    return geometry.stripe_pages() * raid::kSectorsPerPage;
+  }
+  // With room for metadata.
+  uint64_t member_device_bytes() const;
+  std::string ToString() const;
+
+  raid::Geometry geometry;
+  raid::Metadata metadata = raid::Metadata::k12;
+  uint32_t block_size = io::kSectorSize;
+  int journals = 1;
+  uint64_t journal_bytes = 0;
+  int spares = 0;
+  bool bitmap = false;
+  bool assume_clean = true;
+  bool used_disks = false;  // They start full of junk.
+};
+
+raid::Settings DrawSettings(Dice& dice, bool may_write_back);
+std::string ToString(const raid::Settings& settings);
+
+}  // namespace nbdraid::crashtest
+
+#endif  // NBDRAID_TOOLS_CRASHTEST_SHAPE_H_

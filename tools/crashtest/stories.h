@@ -1,0 +1,31 @@
+#ifndef NBDRAID_TOOLS_CRASHTEST_STORIES_H_
+#define NBDRAID_TOOLS_CRASHTEST_STORIES_H_
+
+#include "io/task.h"
+#include "tools/crashtest/coverage.h"
+#include "tools/crashtest/operator.h"
+
+namespace nbdraid::crashtest {
+
+// Something that befalls an array, or that its owner does, while clients use
+// it.
+struct Story {
+  Event event;  // Counts the cuts that fall in or just after it.
+  bool injects_faults;
+  int weight;
+  bool (*applies)(Operator&);
+  io::Task<> (*play)(Operator&);
+};
+
+// One that applies to the array as it is now.
+const Story& DrawStory(Operator& owner, bool with_faults);
+
+// The stories that are also told by themselves.
+io::Task<> FailAndRemove(Operator& owner);
+io::Task<> AddMembers(Operator& owner);
+io::Task<> RemoveJournal(Operator& owner);
+io::Task<> AddJournal(Operator& owner);
+
+}  // namespace nbdraid::crashtest
+
+#endif  // NBDRAID_TOOLS_CRASHTEST_STORIES_H_
