@@ -4,10 +4,16 @@
 #include <coroutine>
 #include <utility>
 
-#include "glog/logging.h"
 #include "io/frame_pool.h"
 
 namespace nbdraid::io {
+namespace {
+
+bool IsTransient(int64_t result) {
+  return result == -EINTR || result == -EAGAIN;
+}
+
+}  // namespace
 
 struct FileCalls::Call final : Operation {
   static void* operator new(size_t size) {
@@ -39,21 +45,18 @@ struct FileCalls::Call final : Operation {
   bool orphaned = false;
 };
 
+FileCalls::FileCalls(SystemLoop& loop, std::shared_ptr<const OpenFile> file)
+    : loop_(loop),
+      file_(std::move(file)),
+      can_pin_(file_->direct && loop.uses_io_uring()) {}
+
 Task<int64_t> FileCalls::Read(uint64_t offset, const Scatter& memory) {
-  std::unique_ptr<Call> call = NewCall(Operation::Kind::kRead, offset);
-  Lend(*call, memory);
-  const int64_t result = co_await Make(call);
-  if (may_abandon_ && result > 0) memory.CopyFrom(call->copy.bytes());
-  co_return result;
+  return Transfer(Operation::Kind::kRead, offset, memory, 0);
 }
 
 Task<int64_t> FileCalls::Write(uint64_t offset, const Scatter& memory,
                                int flags) {
-  std::unique_ptr<Call> call = NewCall(Operation::Kind::kWrite, offset);
-  call->flags = flags;
-  Lend(*call, memory);
-  if (may_abandon_) memory.CopyTo(call->copy.bytes());
-  co_return co_await Make(call);
+  return Transfer(Operation::Kind::kWrite, offset, memory, flags);
 }
 
 Task<int64_t> FileCalls::Sync() {
@@ -75,7 +78,6 @@ Task<int64_t> FileCalls::Seek(uint64_t offset, int whence) {
 }
 
 void FileCalls::Abandon() {
-  CHECK(may_abandon_);
   abandoned_ = true;
   for (Call* call : in_flight_) call->Resume();
 }
@@ -90,32 +92,51 @@ std::unique_ptr<FileCalls::Call> FileCalls::NewCall(Operation::Kind kind,
   return call;
 }
 
-void FileCalls::Lend(Call& call, const Scatter& memory) const {
-  call.memory = memory.pieces;
-  if (!may_abandon_) return;
-  call.copy = Buffer(memory.size);
-  call.whole_copy = {call.copy.data(), call.copy.size()};
-  call.memory = {&call.whole_copy, 1};
+// Direct I/O with RWF_NOWAIT either pins its pages at once or fails, and pinned
+// pages can be swapped out from under it. Any other call might use the
+// addresses later, so it gets a copy.
+Task<int64_t> FileCalls::Transfer(Operation::Kind kind, uint64_t offset,
+                                  const Scatter& memory, int flags) {
+  std::unique_ptr<Call> call = NewCall(kind, offset);
+  if (can_pin_ && memory.IsWholePages()) {
+    call->flags = flags | RWF_NOWAIT;
+    call->memory = memory.pieces;
+    const int64_t result = co_await MakeOnce(call);
+    if (call == nullptr) memory.ReplacePages();
+    if (result != -EOPNOTSUPP && !IsTransient(result)) co_return result;
+    if (result == -EOPNOTSUPP) can_pin_ = false;
+  }
+  call->flags = flags;
+  call->copy = Buffer(memory.size);
+  call->whole_copy = {call->copy.data(), call->copy.size()};
+  call->memory = {&call->whole_copy, 1};
+  if (kind == Operation::Kind::kWrite) memory.CopyTo(call->copy.bytes());
+  const int64_t result = co_await Make(call);
+  if (kind == Operation::Kind::kRead && result > 0)
+    memory.CopyFrom(call->copy.bytes());
+  co_return result;
 }
 
 Task<int64_t> FileCalls::Make(std::unique_ptr<Call>& call) {
-  while (!abandoned_) {
-    call->ended = false;
-    in_flight_.insert(call.get());
-    co_await Suspend([&](std::coroutine_handle<> self) {
-      call->waiter = self;
-      loop_.Start(*call);
-    });
-    in_flight_.erase(call.get());
-    if (!call->ended) {
-      call->file = file_;
-      call.release()->orphaned = true;
-      break;
-    }
-    if (call->result != -EINTR && call->result != -EAGAIN)
-      co_return call->result;
+  while (true) {
+    const int64_t result = co_await MakeOnce(call);
+    if (!IsTransient(result)) co_return result;
     co_await loop_.Sleep(absl::Milliseconds(1));
   }
+}
+
+Task<int64_t> FileCalls::MakeOnce(std::unique_ptr<Call>& call) {
+  if (abandoned_) co_return -ETIMEDOUT;
+  call->ended = false;
+  in_flight_.insert(call.get());
+  co_await Suspend([&](std::coroutine_handle<> self) {
+    call->waiter = self;
+    loop_.Start(*call);
+  });
+  in_flight_.erase(call.get());
+  if (call->ended) co_return call->result;
+  call->file = file_;
+  call.release()->orphaned = true;
   co_return -ETIMEDOUT;
 }
 

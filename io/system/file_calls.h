@@ -16,16 +16,13 @@ namespace nbdraid::io {
 
 // System calls on one file that can be given up on. The kernel cannot be made
 // to drop a call, and may carry it out at any later time. So a call that has
-// been given up keeps its memory, and the file with its lock, until it does
-// end.
+// been given up keeps memory of its own, and the file with its lock, until it
+// does end.
 //
 // Each returns the call's result, or minus its errno.
 class FileCalls {
  public:
-  // Unless `may_abandon`, the kernel works on the caller's memory, not a copy.
-  FileCalls(SystemLoop& loop, std::shared_ptr<const OpenFile> file,
-            bool may_abandon)
-      : loop_(loop), file_(std::move(file)), may_abandon_(may_abandon) {}
+  FileCalls(SystemLoop& loop, std::shared_ptr<const OpenFile> file);
 
   Task<int64_t> Read(uint64_t offset, const Scatter& memory);
   Task<int64_t> Write(uint64_t offset, const Scatter& memory, int flags);
@@ -40,13 +37,15 @@ class FileCalls {
   struct Call;
 
   std::unique_ptr<Call> NewCall(Operation::Kind kind, uint64_t offset);
-  void Lend(Call& call, const Scatter& memory) const;
-  // Leaves `call` null if it is abandoned.
+  Task<int64_t> Transfer(Operation::Kind kind, uint64_t offset,
+                         const Scatter& memory, int flags);
+  // These leave `call` null if it is abandoned.
   Task<int64_t> Make(std::unique_ptr<Call>& call);
+  Task<int64_t> MakeOnce(std::unique_ptr<Call>& call);
 
   SystemLoop& loop_;
   const std::shared_ptr<const OpenFile> file_;
-  const bool may_abandon_;
+  bool can_pin_;
   bool abandoned_ = false;
   absl::flat_hash_set<Call*> in_flight_;
 };

@@ -30,7 +30,7 @@ class FileDevice final : public SplitDevice {
                      .parts_in_flight = loop.uses_io_uring() ? 64U : 8U,
                      .has_fua = file->direct}),
         file_(std::move(file)),
-        calls_(loop, file_, timeout != absl::InfiniteDuration()),
+        calls_(loop, file_),
         watchdog_(loop, timeout, [this, timeout] { GiveUp(timeout); }),
         cache_watchdog_(
             loop, timeout * kPatienceWithPageCache,

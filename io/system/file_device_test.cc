@@ -47,9 +47,7 @@ class FileDeviceTest : public SystemFixture {
 INSTANTIATE_TEST_SUITE_P(Uring, FileDeviceTest, testing::Bool());
 
 TEST_P(FileDeviceTest, MovesMorePiecesThanOneCallTakes) {
-  for (const OpenOptions options : {OpenOptions{},
-                                    {.buffered = true},
-                                    {.timeout = absl::InfiniteDuration()}}) {
+  for (const OpenOptions options : {OpenOptions{}, {.buffered = true}}) {
     const auto device = Open(options).value();
     const size_t unit =
         std::max<size_t>(device->info().block_size, kSectorSize);
@@ -145,12 +143,13 @@ TEST_P(FileDeviceTest, KnowsOneDeviceUnderTwoNames) {
   const auto identity = [](const std::string& name) {
     return DeviceIdentity(name).value();
   };
-  std::filesystem::create_hard_link(path_, Path("a b"));
+  std::filesystem::create_symlink(path_, Path("a b"));
   EXPECT_EQ(identity(path_), identity(Path("a b")));
   EXPECT_NE(identity(path_), identity(directory_));
   EXPECT_EQ(identity("nbd+unix:///x?socket=" + path_),
             identity("nbds+unix://u@/%78?socket=" + Path("a%20b")));
   EXPECT_EQ(identity("nbd://LOCALHOST"), identity("nbd://127.0.0.1:10809/"));
+  EXPECT_EQ(LastingUriIdentity("nbd://Host:1/a"), "nbd host:1 a");
   EXPECT_NE(identity("nbd://localhost/a"), identity("nbd://localhost/b"));
 }
 

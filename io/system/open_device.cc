@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include <cerrno>
+#include <filesystem>
 #include <utility>
 #include <vector>
 
@@ -53,7 +54,16 @@ absl::StatusOr<std::string> FileIdentity(const std::string& path) {
   return absl::StrCat("file ", file.st_dev, " ", file.st_ino);
 }
 
-std::string UriIdentity(const std::string& uri) {
+std::string CanonicalPath(const std::string& path) {
+  std::error_code error;
+  const std::filesystem::path canonical = std::filesystem::weakly_canonical(
+      std::filesystem::absolute(path, error), error);
+  return error ? path : canonical.string();
+}
+
+}  // namespace
+
+std::string LastingUriIdentity(const std::string& uri) {
   const auto [location, query] = SplitAt(SplitAt(uri, "://").second, "?");
   const auto [authority, export_name] = SplitAt(location, "/");
   std::string server =
@@ -65,14 +75,11 @@ std::string UriIdentity(const std::string& uri) {
   for (absl::string_view parameter :
        absl::StrSplit(query, absl::ByAnyChar("&;"))) {
     if (absl::ConsumePrefix(&parameter, "socket=")) {
-      const std::string path = PercentDecoded(std::string(parameter));
-      server = FileIdentity(path).value_or(path);
+      server = CanonicalPath(PercentDecoded(std::string(parameter)));
     }
   }
   return absl::StrCat("nbd ", server, " ", PercentDecoded(export_name));
 }
-
-}  // namespace
 
 bool IsNbdUri(const std::string& name) {
   const size_t end = name.find("://");
@@ -94,7 +101,7 @@ Task<absl::StatusOr<std::unique_ptr<BlockDevice>>> OpenDevice(
 }
 
 absl::StatusOr<std::string> DeviceIdentity(const std::string& name) {
-  return IsNbdUri(name) ? UriIdentity(name) : FileIdentity(name);
+  return IsNbdUri(name) ? LastingUriIdentity(name) : FileIdentity(name);
 }
 
 }  // namespace nbdraid::io

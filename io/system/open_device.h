@@ -40,6 +40,10 @@ Task<absl::StatusOr<std::unique_ptr<BlockDevice>>> OpenDevice(
 // file, spellings of a URI. It does not last across a reboot. Opens nothing.
 absl::StatusOr<std::string> DeviceIdentity(const std::string& name);
 
+// The identity of an NBD URI, which does last. It is stored on disks, so its
+// form must never change.
+std::string LastingUriIdentity(const std::string& uri);
+
 }  // namespace nbdraid::io
 
 #endif  // NBDRAID_IO_SYSTEM_OPEN_DEVICE_H_

@@ -1,6 +1,10 @@
 #include "io/system/scatter.h"
 
+#include <sys/mman.h>
+
 #include <cstring>
+
+#include "glog/logging.h"
 
 namespace nbdraid::io {
 
@@ -28,6 +32,23 @@ void Scatter::DropFront(size_t count) {
   if (count == 0) return;
   pieces.front() = {static_cast<std::byte*>(pieces.front().iov_base) + count,
                     pieces.front().iov_len - count};
+}
+
+bool Scatter::IsWholePages() const {
+  return std::ranges::all_of(pieces, [](const iovec& piece) {
+    return IsPageAligned(
+        {static_cast<std::byte*>(piece.iov_base), piece.iov_len});
+  });
+}
+
+void Scatter::ReplacePages() const {
+  const Buffer content(size);
+  CopyTo(content.bytes());
+  for (const iovec& piece : pieces) {
+    PCHECK(mmap(piece.iov_base, piece.iov_len, PROT_READ | PROT_WRITE,
+                MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
+  }
+  CopyFrom(content.bytes());
 }
 
 }  // namespace nbdraid::io

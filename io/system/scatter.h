@@ -19,6 +19,11 @@ struct Scatter {
   void CopyFrom(ConstBytes flat) const;
   void DropFront(size_t count);
 
+  bool IsWholePages() const;
+  // Puts fresh pages with the same content at the same addresses. A transfer
+  // that has pinned the old pages can then neither see nor change this memory.
+  void ReplacePages() const;
+
   absl::InlinedVector<iovec, 4> pieces;
   size_t size = 0;
 };

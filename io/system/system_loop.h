@@ -44,7 +44,7 @@ class SystemLoop final : public Loop {
   Task<> Offload(std::function<void()> work);
 
   // `operation` must live until its Complete is called, which is never from
-  // within these calls.
+  // within these calls. It has begun before the next timer fires.
   void Start(Operation& operation);
   // Makes a kPoll that has not completed do so soon.
   void CancelPoll(Operation& operation);

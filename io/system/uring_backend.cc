@@ -63,6 +63,7 @@ class UringBackend final : public Backend {
   void Turn(absl::Duration patience) override {
     Enter(ended_.empty() ? patience : absl::ZeroDuration());
     Reap();
+    while (io_uring_sq_ready(&ring_) > 0) Submit();
     completing_.swap(ended_);
     for (const auto& [operation, result] : completing_) {
       operation->Complete(result);
@@ -104,11 +105,13 @@ class UringBackend final : public Backend {
     io_uring_cq_advance(&ring_, count);
   }
 
+  void Submit() {
+    Enter(absl::ZeroDuration());
+    Reap();
+  }
+
   io_uring_sqe* NextEntry() {
-    while (io_uring_sq_space_left(&ring_) == 0) {
-      Enter(absl::ZeroDuration());
-      Reap();
-    }
+    while (io_uring_sq_space_left(&ring_) == 0) Submit();
     return io_uring_get_sqe(&ring_);
   }
 
