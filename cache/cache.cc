@@ -53,13 +53,20 @@ io::Task<absl::Status> Cache::Trim(uint64_t offset, uint64_t length,
   return Change(offset, length, {}, origin_.Trim(offset, length, durability));
 }
 
+absl::Status Cache::CheckAttach(const io::DeviceInfo& device,
+                                uint64_t bucket_bytes) const {
+  if (session_ != nullptr) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        session_->Status().device, " is the cache already; --remove it first"));
+  }
+  return PlanFormat(device, info(), bucket_bytes).status();
+}
+
 io::Task<absl::Status> Cache::Attach(std::shared_ptr<io::BlockDevice> device,
                                      AttachOptions options) {
   const io::Semaphore::Permit lock = co_await administration_.Acquire();
-  if (session_ != nullptr) {
-    co_return absl::FailedPreconditionError(absl::StrCat(
-        session_->Status().device, " is the cache already; --remove it first"));
-  }
+  if (session_ != nullptr)
+    co_return CheckAttach(device->info(), options.bucket_bytes);
   const std::string name = device->info().name;
   auto ssd = std::make_unique<Ssd>(
       loop_, std::move(device), settings_,

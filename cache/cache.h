@@ -64,6 +64,10 @@ class Cache final : public io::BlockDevice {
     return origin_.Describe(offset, length);
   }
 
+  // Whether Attach would refuse to format the device.
+  absl::Status CheckAttach(const io::DeviceInfo& device,
+                           uint64_t bucket_bytes) const;
+
   // These three work under load. Attach overwrites the device, unless it is
   // refused.
   io::Task<absl::Status> Attach(std::shared_ptr<io::BlockDevice> device,

@@ -60,8 +60,7 @@ io::Task<absl::Status> DataPath::Read(uint64_t offset,
 
 bool DataPath::WantsWrite(uint64_t offset, uint64_t length) {
   const bool bypass = IsStreaming(offset, length) ||
-                      context_.settings.mode != Mode::kWriteThrough ||
-                      ssd_.IsCongested();
+                      !context_.settings.caches_writes() || ssd_.IsCongested();
   if (bypass) Count(Statistic::kBypassedBytes, length);
   return !bypass && may_fill_;
 }
@@ -177,6 +176,7 @@ io::Task<> DataPath::Fill(const Races::Request& source, BlockRange blocks,
       continue;
     }
     const absl::Time now = context_.loop.Now();
+    if (now >= deadline) ssd_.NoteStall();
     if (now >= deadline || ssd_.IsCongested()) co_return;
     if (threshold != absl::ZeroDuration()) {
       deadline = std::min(deadline, now + kPatience * threshold);

@@ -10,6 +10,7 @@ namespace nbdraid::cache {
 
 enum class Mode : uint8_t {
   kWriteThrough,  // Reads and writes are cached.
+  kWriteBack,     // The same here. Writing back is the business of the origin.
   kWriteAround,   // Only reads are.
   kNone,          // Everything passes by, and what is cached stays current.
 };
@@ -20,6 +21,10 @@ inline constexpr uint64_t kMaxReadahead = 32 * io::kMiB;
 
 // All that can be tuned while a cache runs. None of it is stored.
 struct Settings {
+  bool caches_writes() const {
+    return mode == Mode::kWriteThrough || mode == Mode::kWriteBack;
+  }
+
   Mode mode = Mode::kWriteThrough;
   Replacement replacement = Replacement::kS3Fifo;
   // A stream is not cached once it is this long. 0 caches everything.

@@ -28,6 +28,7 @@ io::Task<absl::Status> Ssd::WriteData(uint64_t offset, io::ConstBytes bytes) {
   CO_RETURN_IF_ERROR(co_await Run(device_->Write(offset, bytes)));
   writes_.Add(start, loop_.Now(), bytes.size(),
               settings_.congested_write_threshold);
+  stalled_until_ = absl::InfinitePast();
   data_bytes_written_ += bytes.size();
   co_return absl::OkStatus();
 }
@@ -67,13 +68,15 @@ void Ssd::Fail(absl::string_view reason) {
   on_failure_(failure_);
 }
 
+void Ssd::NoteStall() { stalled_until_ = loop_.Now() + absl::Seconds(5); }
+
 bool Ssd::IsCongested() const {
   const absl::Time now = loop_.Now();
   const absl::Duration off = absl::ZeroDuration();
   return (settings_.congested_read_threshold != off &&
           reads_.IsCongested(now)) ||
          (settings_.congested_write_threshold != off &&
-          writes_.IsCongested(now));
+          (writes_.IsCongested(now) || now < stalled_until_));
 }
 
 uint64_t Ssd::errors() const { return std::llround(errors_); }

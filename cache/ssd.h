@@ -39,6 +39,8 @@ class Ssd {
   bool failed() const { return !failure_.empty(); }
   const std::string& failure() const { return failure_; }
 
+  // Makes it count as congested for a while, or until its next write ends.
+  void NoteStall();
   bool IsCongested() const;
   absl::Duration read_latency() const { return reads_.average(); }
 
@@ -57,6 +59,7 @@ class Ssd {
   double errors_ = 0;
   Latency reads_;
   Latency writes_;
+  absl::Time stalled_until_ = absl::InfinitePast();
   uint64_t data_bytes_written_ = 0;
   uint64_t metadata_bytes_written_ = 0;
 };

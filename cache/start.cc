@@ -74,6 +74,19 @@ io::Task<absl::StatusOr<Contents>> Load(Ssd& ssd, const io::DeviceInfo& origin,
 
 }  // namespace
 
+absl::StatusOr<Layout> PlanFormat(const io::DeviceInfo& device,
+                                  const io::DeviceInfo& origin,
+                                  uint64_t bucket_bytes) {
+  absl::StatusOr<Layout> layout =
+      PlanFor(device, {.device_bytes = device.size,
+                       .bucket_bytes = bucket_bytes,
+                       .origin_bytes = origin.size});
+  if (layout.ok()) return layout;
+  return absl::Status(
+      layout.status().code(),
+      absl::StrCat(device.name, ": ", layout.status().message()));
+}
+
 io::Task<absl::StatusOr<Contents>> Format(Ssd& ssd,
                                           const io::DeviceInfo& origin,
                                           const History& history,
@@ -86,15 +99,11 @@ io::Task<absl::StatusOr<Contents>> Format(Ssd& ssd,
                                  .origin_bytes = origin.size,
                                  .origin_name = StoredName(history),
                                  .label = std::move(label)};
-  const absl::StatusOr<Layout> layout = PlanFor(device, superblock);
-  if (!layout.ok()) {
-    co_return absl::Status(
-        layout.status().code(),
-        absl::StrCat(device.name, ": ", layout.status().message()));
-  }
+  CO_ASSIGN_OR_RETURN(const Layout layout,
+                      PlanFormat(device, origin, bucket_bytes));
   CO_RETURN_IF_ERROR(co_await WriteSuperblock(ssd.device(), superblock));
   co_return Contents{.superblock = superblock,
-                     .directory = std::make_unique<Directory>(*layout)};
+                     .directory = std::make_unique<Directory>(layout)};
 }
 
 io::Task<absl::StatusOr<Contents>> Resume(Ssd& ssd,

@@ -24,6 +24,11 @@ struct Contents {
   std::string why_empty;  // Set if there was something to keep, and it was not.
 };
 
+// The layout that Format would give, or its refusal.
+absl::StatusOr<Layout> PlanFormat(const io::DeviceInfo& device,
+                                  const io::DeviceInfo& origin,
+                                  uint64_t bucket_bytes);
+
 // Makes the device an empty cache. One that cannot be a cache is not written.
 io::Task<absl::StatusOr<Contents>> Format(Ssd& ssd,
                                           const io::DeviceInfo& origin,

@@ -35,11 +35,12 @@ uint64_t Statistics::Get(Period period, Statistic statistic) const {
   return std::llround(decaying_[static_cast<size_t>(period) - 1][index]);
 }
 
-double Statistics::HitRatio(Period period) const {
+double Statistics::HitPercent(Period period) const {
   const uint64_t hits = Get(period, Statistic::kHits);
   const uint64_t reads = hits + Get(period, Statistic::kMisses);
-  return reads == 0 ? 0
-                    : static_cast<double>(hits) / static_cast<double>(reads);
+  return reads == 0
+             ? 0
+             : 100 * static_cast<double>(hits) / static_cast<double>(reads);
 }
 
 }  // namespace nbdraid::cache

@@ -34,7 +34,7 @@ class Statistics {
 
   uint64_t Get(Period period, Statistic statistic) const;
   // Of reads that were not meant to pass by. It is 0 before the first.
-  double HitRatio(Period period) const;
+  double HitPercent(Period period) const;
 
  private:
   std::array<uint64_t, kStatistics> totals_{};

@@ -102,6 +102,10 @@ io::Task<absl::StatusOr<Superblock>> ReadSuperblock(io::BlockDevice& device) {
   co_return superblock;
 }
 
+bool IsUnusableSuperblock(const absl::Status& error) {
+  return absl::IsDataLoss(error) || absl::IsUnimplemented(error);
+}
+
 io::Task<absl::Status> WriteSuperblock(io::BlockDevice& device,
                                        const Superblock& superblock) {
   // The page before it is cleared of what the device used to be.
@@ -113,10 +117,7 @@ io::Task<absl::Status> WriteSuperblock(io::BlockDevice& device,
 
 io::Task<absl::Status> EraseSuperblock(io::BlockDevice& device) {
   const absl::Status found = (co_await ReadSuperblock(device)).status();
-  if (!found.ok() && !absl::IsDataLoss(found) &&
-      !absl::IsUnimplemented(found)) {
-    co_return found;
-  }
+  if (!found.ok() && !IsUnusableSuperblock(found)) co_return found;
   const io::Buffer zeros = io::Buffer::Zeroed(io::kPageSize);
   co_return About(device,
                   co_await device.Write(kSuperblockOffset, zeros.bytes(),

@@ -33,6 +33,8 @@ absl::Status CheckLabel(absl::string_view label);
 // NotFound if the device is no cache, DataLoss if it is a damaged one, and
 // Unimplemented if it is one of another version. Errors name the device.
 io::Task<absl::StatusOr<Superblock>> ReadSuperblock(io::BlockDevice& device);
+// Whether an error of ReadSuperblock is one of the last two.
+bool IsUnusableSuperblock(const absl::Status& error);
 // Durable on return.
 io::Task<absl::Status> WriteSuperblock(io::BlockDevice& device,
                                        const Superblock& superblock);

@@ -2,34 +2,28 @@
 #define NBDRAID_TOOLS_VOLUME_LEDGER_H_
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "io/task.h"
+#include "raid/superblock.h"
 
 namespace nbdraid::tools {
 
 // What an array would keep in its superblocks. Nothing of ours goes on a plain
 // volume, so for one of those it is kept elsewhere.
 struct VolumeRecord {
-  struct Journal {
-    bool operator==(const Journal&) const = default;
-
-    std::string uuid;  // Of the device, from its superblock.
-    std::string name;
-  };
-
   bool operator==(const VolumeRecord&) const = default;
 
-  // Journals that may hold data which the volume lacks.
-  std::vector<Journal> dirty_journals;
-  // The uuids of journals that the volume has gone on without.
-  std::vector<std::string> stale_journals;
-  // As in cache::History, or 0.
+  // The device UUIDs of its current journals, if it has ever had one.
+  std::optional<std::vector<raid::Uuid>> journals;
+  // They may hold data that the volume lacks.
+  bool dirty = false;
+  // If it was stopped cleanly with a cache, and has not been started since: the
+  // run, as in cache::History, and VolumeLedger::Stamp at its end.
   uint64_t run_id = 0;
-  // VolumeLedger::Stamp at the end of that run, if it ended cleanly.
   std::string stamp;
 };
 
@@ -42,13 +36,13 @@ class VolumeLedger {
   virtual const std::string& identity() const = 0;
 
   // An empty record if none was saved.
-  virtual io::Task<absl::StatusOr<VolumeRecord>> Load() = 0;
+  virtual absl::StatusOr<VolumeRecord> Load() = 0;
   // Atomic, and durable on return.
-  virtual io::Task<absl::Status> Save(VolumeRecord record) = 0;
+  virtual absl::Status Save(const VolumeRecord& record) = 0;
 
   // Something that any later write to the volume changes, whoever makes it.
   // Empty if there is no such thing.
-  virtual io::Task<std::string> Stamp() = 0;
+  virtual std::string Stamp() = 0;
 };
 
 }  // namespace nbdraid::tools

@@ -6,7 +6,6 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "io/system/system_loop.h"
 #include "tools/volume_ledger.h"
 
 namespace nbdraid::tools {
@@ -16,8 +15,7 @@ namespace nbdraid::tools {
 // in $XDG_STATE_HOME. `volume_id` is the user's name for the volume, to use
 // instead of the identity that we would find.
 absl::StatusOr<std::unique_ptr<VolumeLedger>> OpenVolumeLedger(
-    io::SystemLoop& loop, const std::string& volume,
-    const std::optional<std::string>& volume_id);
+    const std::string& volume, const std::optional<std::string>& volume_id);
 
 }  // namespace nbdraid::tools
 

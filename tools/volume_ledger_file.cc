@@ -1,0 +1,200 @@
+#include "tools/volume_ledger_file.h"
+
+#include <fcntl.h>
+#include <isa-l/crc64.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/escaping.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+#include "io/status_macros.h"
+#include "io/system/unique_fd.h"
+#include "tools/volume_identity.h"
+
+namespace nbdraid::tools {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr absl::string_view kFirstLine = "nbdraid volume record 1";
+constexpr absl::string_view kLastLine = "end";
+
+// Empty unless it is an absolute path.
+fs::path PathFromEnvironment(const char* name) {
+  const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe)
+  return value != nullptr && value[0] == '/' ? value : "";
+}
+
+// It must outlast a reboot, which the run directory does not.
+fs::path StateDirectory() {
+  if (const char* chosen =
+          std::getenv("NBDRAID_STATE_DIR");  // NOLINT(concurrency-mt-unsafe)
+      chosen != nullptr && chosen[0] != '\0') {
+    std::error_code ignored;
+    return fs::absolute(chosen, ignored);
+  }
+  if (geteuid() == 0) return "/var/lib/nbdraid";
+  if (const fs::path state = PathFromEnvironment("XDG_STATE_HOME");
+      !state.empty()) {
+    return state / "nbdraid";
+  }
+  if (const fs::path home = PathFromEnvironment("HOME");
+      access(home.c_str(), W_OK) == 0) {
+    return home / ".local/state/nbdraid";
+  }
+  return absl::StrCat("/var/tmp/nbdraid-", geteuid());
+}
+
+std::string Encode(const std::string& identity, const VolumeRecord& record) {
+  std::string text =
+      absl::StrCat(kFirstLine, "\nvolume ", absl::CHexEscape(identity), "\n");
+  if (record.journals) {
+    text += "journals";
+    for (const raid::Uuid& uuid : *record.journals) {
+      absl::StrAppend(
+          &text, " ",
+          absl::BytesToHexString(std::string(uuid.begin(), uuid.end())));
+    }
+    text += "\n";
+  }
+  if (record.dirty) text += "dirty\n";
+  if (record.run_id != 0) absl::StrAppend(&text, "run ", record.run_id, "\n");
+  if (!record.stamp.empty())
+    absl::StrAppend(&text, "stamp ", record.stamp, "\n");
+  return absl::StrCat(text, kLastLine, "\n");
+}
+
+// Takes what it understands. The caller checks that nothing else was there.
+void DecodeLine(absl::string_view line, VolumeRecord& record) {
+  const std::pair<absl::string_view, absl::string_view> parts =
+      absl::StrSplit(line, absl::MaxSplits(' ', 1));
+  const auto& [key, value] = parts;
+  if (key == "journals") {
+    record.journals.emplace();
+    for (const absl::string_view hex : absl::StrSplit(value, ' ')) {
+      raid::Uuid uuid;
+      if (hex.size() != 2 * uuid.size()) continue;
+      std::ranges::copy(absl::HexStringToBytes(hex), uuid.begin());
+      record.journals->push_back(uuid);
+    }
+  } else if (key == "dirty") {
+    record.dirty = true;
+  } else if (key == "run") {
+    if (!absl::SimpleAtoi(value, &record.run_id)) record.run_id = 0;
+  } else if (key == "stamp") {
+    record.stamp = std::string(value);
+  }
+}
+
+absl::Status Errno(const fs::path& path) {
+  return absl::ErrnoToStatus(errno, path.string());
+}
+
+absl::Status Sync(const fs::path& path) {
+  const io::UniqueFd file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  return file.valid() && fsync(file.get()) == 0 ? absl::OkStatus()
+                                                : Errno(path);
+}
+
+absl::Status MakeDirectory(const fs::path& path) {
+  if (access(path.c_str(), F_OK) == 0) return absl::OkStatus();
+  RETURN_IF_ERROR(MakeDirectory(path.parent_path()));
+  if (mkdir(path.c_str(), S_IRWXU) != 0 && errno != EEXIST) return Errno(path);
+  return Sync(path.parent_path());
+}
+
+// Whoever owns the directory could make us replay a stale journal.
+absl::Status CheckOwner(const fs::path& directory) {
+  struct stat found{};
+  if (stat(directory.c_str(), &found) != 0 || geteuid() == 0 ||
+      found.st_uid == geteuid() || found.st_uid == 0) {
+    return absl::OkStatus();
+  }
+  return absl::PermissionDeniedError(absl::StrCat(
+      directory.string(), " belongs to another user; set NBDRAID_STATE_DIR"));
+}
+
+class LedgerFile final : public VolumeLedger {
+ public:
+  LedgerFile(std::string volume, std::string identity)
+      : volume_(std::move(volume)), identity_(std::move(identity)) {
+    const uint64_t hash = crc64_ecma_refl(
+        0, reinterpret_cast<const unsigned char*>(identity_.data()),
+        identity_.size());
+    path_ = StateDirectory() /
+            absl::StrCat("volume-", absl::Hex(hash, absl::kZeroPad16));
+  }
+
+  const std::string& identity() const override { return identity_; }
+  std::string Stamp() override { return ChangeStamp(volume_); }
+
+  absl::StatusOr<VolumeRecord> Load() override {
+    RETURN_IF_ERROR(CheckOwner(path_.parent_path()));
+    VolumeRecord record;
+    std::ifstream file(path_);
+    if (!file) {
+      if (errno == ENOENT || errno == ENOTDIR) return record;
+      return Errno(path_);
+    }
+    std::string text;
+    for (std::string line; std::getline(file, line);) {
+      DecodeLine(line, record);
+      absl::StrAppend(&text, line, "\n");
+    }
+    if (text == Encode(identity_, record)) return record;
+    return absl::DataLossError(absl::StrCat(path_.string(), " is damaged"));
+  }
+
+  absl::Status Save(const VolumeRecord& record) override {
+    const absl::Status status = Replace(record);
+    if (status.ok()) return status;
+    return absl::InternalError(
+        absl::StrCat("cannot keep the volume's record: ", status.message(),
+                     "; NBDRAID_STATE_DIR chooses another place"));
+  }
+
+ private:
+  absl::Status Replace(const VolumeRecord& record) {
+    const fs::path directory = path_.parent_path();
+    RETURN_IF_ERROR(MakeDirectory(directory));
+    RETURN_IF_ERROR(CheckOwner(directory));
+    if (record == VolumeRecord()) {
+      if (unlink(path_.c_str()) != 0 && errno != ENOENT) return Errno(path_);
+      return Sync(directory);
+    }
+    const fs::path fresh = path_.string() + ".new";
+    if (!(std::ofstream(fresh) << Encode(identity_, record) << std::flush))
+      return Errno(fresh);
+    RETURN_IF_ERROR(Sync(fresh));
+    if (rename(fresh.c_str(), path_.c_str()) != 0) return Errno(path_);
+    return Sync(directory);
+  }
+
+  std::string volume_;
+  std::string identity_;
+  fs::path path_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<VolumeLedger>> OpenVolumeLedger(
+    const std::string& volume, const std::optional<std::string>& volume_id) {
+  if (volume_id && volume_id->empty()) {
+    return absl::InvalidArgumentError("--volume-id needs a value");
+  }
+  ASSIGN_OR_RETURN(std::string identity,
+                   volume_id ? *volume_id : VolumeIdentity(volume));
+  return std::make_unique<LedgerFile>(volume, std::move(identity));
+}
+
+}  // namespace nbdraid::tools

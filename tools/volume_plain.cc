@@ -1,0 +1,116 @@
+#include "tools/volume_plain.h"
+
+#include <algorithm>
+#include <functional>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
+#include "raid/superblock.h"
+
+namespace nbdraid::tools {
+
+io::Task<raid::StartedArray> PlainVolume::Start(
+    raid::DevicePtr volume, std::vector<raid::DevicePtr> journals,
+    bool trust_cache, raid::StartOptions start) {
+  const std::string name = volume->info().name;
+  if (absl::StatusOr<VolumeRecord> loaded = ledger_->Load(); loaded.ok()) {
+    record_ = *std::move(loaded);
+  } else if (start.force) {
+    record_.dirty = true;
+  } else {
+    co_return absl::FailedPreconditionError(absl::StrCat(
+        name, ": its record cannot be read: ", loaded.status().message(),
+        "; name its journal, if it has one, and use --force"));
+  }
+  was_dirty_ = record_.dirty;
+  if (was_dirty_ && !co_await HasCurrentJournal(journals)) {
+    if (!start.force) {
+      co_return absl::FailedPreconditionError(absl::StrCat(
+          name,
+          ": it was not stopped cleanly, and its journal may hold data that it "
+          "lacks; "
+          "name the journal too, or use --force to give that data up"));
+    }
+    start.notice(absl::StrCat(
+        name,
+        ": starting without its dirty journal; the latest writes may be lost"));
+  }
+  if (record_.run_id != 0 &&
+      (trust_cache ||
+       (!record_.stamp.empty() && record_.stamp == ledger_->Stamp()))) {
+    previous_run_id_ = record_.run_id;
+  }
+
+  CO_ASSIGN_OR_RETURN(
+      std::unique_ptr<raid::Array> array,
+      co_await raid::BuildVolume(loop_,
+                                 {.volume = std::move(volume),
+                                  .identity = ledger_->identity(),
+                                  .journals = std::move(journals),
+                                  .record_journals = std::bind_front(
+                                      &PlainVolume::RecordJournals, this),
+                                  .current_journals = record_.journals},
+                                 start));
+  // No client has written yet.
+  VolumeRecord running = {.journals = record_.journals, .dirty = record_.dirty};
+  if (array->Status().journal.size_bytes > 0) {
+    running.dirty = true;
+  } else if (!start.read_only) {
+    running.dirty = false;
+    if (running.journals || was_dirty_) running.journals.emplace();
+  }
+  if (const absl::Status saved = Save(running); !saved.ok()) {
+    (co_await array->Stop()).IgnoreError();
+    co_return saved;
+  }
+  co_return array;
+}
+
+absl::Status PlainVolume::RecordStop(const raid::ArrayStatus& array) {
+  // A read-only volume cannot have been brought up to date.
+  VolumeRecord stopped = {
+      .journals = record_.journals,
+      .dirty = record_.dirty && was_dirty_ && array.read_only};
+  if (run_id_ != 0 && !stopped.dirty) {
+    stopped.run_id = run_id_;
+    stopped.stamp = ledger_->Stamp();
+  }
+  const absl::Status saved = Save(stopped);
+  // A run that is not recorded costs only a cold cache.
+  return record_.dirty == stopped.dirty ? absl::OkStatus() : saved;
+}
+
+io::Task<absl::StatusOr<uint64_t>> PlainVolume::BeginRun() {
+  run_id_ = loop_.Random() | 1;
+  co_return run_id_;
+}
+
+io::Task<bool> PlainVolume::HasCurrentJournal(
+    const std::vector<raid::DevicePtr>& journals) const {
+  for (const raid::DevicePtr& journal : journals) {
+    const absl::StatusOr<raid::Superblock> found =
+        co_await raid::ReadSuperblock(*journal);
+    if (found.ok() &&
+        (!record_.journals ||
+         std::ranges::count(*record_.journals, found->device_uuid) > 0)) {
+      co_return true;
+    }
+  }
+  co_return false;
+}
+
+absl::Status PlainVolume::RecordJournals(
+    const std::vector<raid::Uuid>& journals) {
+  // A volume that has never had a journal needs no record.
+  if (journals.empty() && !record_.journals) return absl::OkStatus();
+  return Save({.journals = journals, .dirty = !journals.empty()});
+}
+
+absl::Status PlainVolume::Save(VolumeRecord record) {
+  if (record != record_) RETURN_IF_ERROR(ledger_->Save(record));
+  record_ = std::move(record);
+  return absl::OkStatus();
+}
+
+}  // namespace nbdraid::tools

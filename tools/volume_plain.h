@@ -1,0 +1,61 @@
+#ifndef NBDRAID_TOOLS_VOLUME_PLAIN_H_
+#define NBDRAID_TOOLS_VOLUME_PLAIN_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "cache/history.h"
+#include "io/loop.h"
+#include "io/task.h"
+#include "raid/array.h"
+#include "raid/start.h"
+#include "tools/volume_ledger.h"
+
+namespace nbdraid::tools {
+
+// Keeps a plain volume's ledger in step with its journals and its cache. It
+// must outlive the array that it starts.
+//
+// A run is recorded only when it ends cleanly: after a crash nobody knows what
+// was written next.
+class PlainVolume final : public cache::History {
+ public:
+  PlainVolume(io::Loop& loop, std::shared_ptr<VolumeLedger> ledger)
+      : loop_(loop), ledger_(std::move(ledger)) {}
+
+  // Refuses to go without a journal that may be dirty, unless forced.
+  io::Task<raid::StartedArray> Start(raid::DevicePtr volume,
+                                     std::vector<raid::DevicePtr> journals,
+                                     bool trust_cache,
+                                     raid::StartOptions start);
+  // To follow a successful Array::Stop.
+  absl::Status RecordStop(const raid::ArrayStatus& array);
+
+  std::string origin_name() const override { return ledger_->identity(); }
+  std::optional<uint64_t> previous_run_id() const override {
+    return previous_run_id_;
+  }
+  io::Task<absl::StatusOr<uint64_t>> BeginRun() override;
+
+ private:
+  io::Task<bool> HasCurrentJournal(
+      const std::vector<raid::DevicePtr>& journals) const;
+  absl::Status RecordJournals(const std::vector<raid::Uuid>& journals);
+  absl::Status Save(VolumeRecord record);
+
+  io::Loop& loop_;
+  std::shared_ptr<VolumeLedger> ledger_;
+  VolumeRecord record_;  // As it is in the ledger.
+  bool was_dirty_ = false;
+  std::optional<uint64_t> previous_run_id_;
+  uint64_t run_id_ = 0;
+};
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_VOLUME_PLAIN_H_

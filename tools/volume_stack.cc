@@ -1,0 +1,188 @@
+#include "tools/volume_stack.h"
+
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "cache/superblock.h"
+#include "io/status_macros.h"
+#include "raid/superblock.h"
+#include "tools/volume_plain.h"
+
+namespace nbdraid::tools {
+namespace {
+
+using raid::DevicePtr;
+
+class ArrayHistory final : public cache::History {
+ public:
+  explicit ArrayHistory(raid::Array& array) : array_(array) {}
+
+  std::string origin_name() const override {
+    return raid::FormatUuid(array_.Status().uuid);
+  }
+  std::optional<uint64_t> previous_run_id() const override {
+    return array_.previous_run_id();
+  }
+  io::Task<absl::StatusOr<uint64_t>> BeginRun() override {
+    return array_.BeginRun();
+  }
+
+ private:
+  raid::Array& array_;
+};
+
+struct FoundCache {
+  DevicePtr device;
+  std::optional<std::string> origin_name;  // Unset if it cannot be read.
+};
+
+// Takes the caches out of `devices`. A device that has md's superblock too is
+// not one: its data may hold anything.
+io::Task<std::vector<FoundCache>> TakeCaches(std::vector<DevicePtr>& devices) {
+  std::vector<FoundCache> caches;
+  for (DevicePtr& device : devices) {
+    const auto found = co_await cache::ReadSuperblock(*device);
+    if (!found.ok() && !cache::IsUnusableSuperblock(found.status())) continue;
+    if (!absl::IsNotFound((co_await raid::ReadSuperblock(*device)).status()))
+      continue;
+    caches.push_back({.device = std::move(device)});
+    if (found.ok()) caches.back().origin_name = found->origin_name;
+  }
+  std::erase(devices, nullptr);
+  co_return caches;
+}
+
+// The array that the devices will make, if any of them says.
+io::Task<std::optional<raid::Uuid>> ArrayOf(
+    const raid::AssembleOptions& options) {
+  if (options.uuid) co_return options.uuid;
+  for (const DevicePtr& device : options.devices) {
+    const auto found = co_await raid::ReadSuperblock(*device);
+    if (found.ok()) co_return found->array_uuid;
+  }
+  co_return std::nullopt;
+}
+
+// Null if there is none.
+io::Task<absl::StatusOr<DevicePtr>> TakeArrayCache(
+    raid::AssembleOptions& options, const cache::Cache::Notice& notice) {
+  const std::vector<FoundCache> caches = co_await TakeCaches(options.devices);
+  if (caches.empty()) co_return nullptr;
+  const std::optional<raid::Uuid> uuid = co_await ArrayOf(options);
+  DevicePtr chosen;
+  for (const auto& [device, origin_name] : caches) {
+    const std::string& name = device->info().name;
+    if (!uuid || origin_name != raid::FormatUuid(*uuid)) {
+      if (options.uuid) continue;
+      if (uuid && origin_name) {
+        co_return absl::InvalidArgumentError(
+            absl::StrCat(name,
+                         ": it is the cache of another array or volume; leave "
+                         "it out, and take it "
+                         "over with --add-cache"));
+      }
+    }
+    if (chosen == nullptr) {
+      chosen = device;
+    } else {
+      notice(
+          absl::StrCat("cache ", name, " is left out: an array has only one"));
+    }
+  }
+  co_return chosen;
+}
+
+void EnsureNotice(raid::StartOptions& start) {
+  if (!start.notice) start.notice = [](const std::string&) {};
+}
+
+}  // namespace
+
+io::Task<Stack::Started> Stack::Create(io::Loop& loop,
+                                       raid::CreateOptions options,
+                                       raid::StartOptions start) {
+  EnsureNotice(start);
+  CO_ASSIGN_OR_RETURN(
+      auto array, co_await raid::CreateArray(loop, std::move(options), start));
+  co_return std::unique_ptr<Stack>(
+      new Stack(loop, std::move(array), nullptr, start.notice));
+}
+
+io::Task<Stack::Started> Stack::Assemble(io::Loop& loop,
+                                         raid::AssembleOptions options,
+                                         raid::StartOptions start) {
+  EnsureNotice(start);
+  CO_ASSIGN_OR_RETURN(DevicePtr cache,
+                      co_await TakeArrayCache(options, start.notice));
+  CO_ASSIGN_OR_RETURN(auto array, co_await raid::AssembleArray(
+                                      loop, std::move(options), start));
+  std::unique_ptr<Stack> stack(
+      new Stack(loop, std::move(array), nullptr, start.notice));
+  if (cache != nullptr) co_await stack->ResumeCache(std::move(cache));
+  co_return stack;
+}
+
+io::Task<Stack::Started> Stack::Build(io::Loop& loop, BuildOptions options,
+                                      raid::StartOptions start) {
+  EnsureNotice(start);
+  if (options.devices.empty())
+    co_return absl::InvalidArgumentError("no volume is named");
+  DevicePtr device = std::move(options.devices.front());
+  std::vector<DevicePtr> others(options.devices.begin() + 1,
+                                options.devices.end());
+  const std::vector<FoundCache> caches = co_await TakeCaches(others);
+  if (caches.size() > 1) {
+    co_return absl::InvalidArgumentError(absl::StrCat(
+        caches[0].device->info().name, " and ", caches[1].device->info().name,
+        " are both caches; name only one"));
+  }
+  auto volume = std::make_unique<PlainVolume>(loop, std::move(options.ledger));
+  CO_ASSIGN_OR_RETURN(
+      auto array, co_await volume->Start(std::move(device), std::move(others),
+                                         options.trust_cache, start));
+  std::unique_ptr<Stack> stack(
+      new Stack(loop, std::move(array), std::move(volume), start.notice));
+  if (!caches.empty()) co_await stack->ResumeCache(caches.front().device);
+  co_return stack;
+}
+
+Stack::Stack(io::Loop& loop, std::unique_ptr<raid::Array> array,
+             std::unique_ptr<PlainVolume> volume, cache::Cache::Notice notice)
+    : volume_(std::move(volume)),
+      array_(std::move(array)),
+      array_history_(std::make_unique<ArrayHistory>(*array_)),
+      notice_(std::move(notice)),
+      cache_(loop, *array_, volume_ != nullptr ? *volume_ : *array_history_,
+             notice_) {}
+
+Stack::~Stack() = default;
+
+io::Task<absl::Status> Stack::AddCache(DevicePtr device,
+                                       uint64_t bucket_bytes) {
+  CO_RETURN_IF_ERROR(cache_.CheckAttach(device->info(), bucket_bytes));
+  // One that is left would make the device pass for a member at assembly.
+  if (const absl::Status erased = co_await raid::EraseSuperblocks(*device);
+      !erased.ok() && !absl::IsNotFound(erased)) {
+    co_return erased;
+  }
+  co_return co_await cache_.Attach(std::move(device),
+                                   {.bucket_bytes = bucket_bytes});
+}
+
+io::Task<absl::Status> Stack::Stop() {
+  co_await cache_.Stop();
+  CO_RETURN_IF_ERROR(co_await array_->Stop());
+  co_return volume_ != nullptr ? volume_->RecordStop(array_->Status())
+                               : absl::OkStatus();
+}
+
+io::Task<> Stack::ResumeCache(DevicePtr device) {
+  const absl::Status status =
+      co_await cache_.Attach(std::move(device), {.reuse = true});
+  if (!status.ok())
+    notice_(absl::StrCat("going on without the cache: ", status.message()));
+}
+
+}  // namespace nbdraid::tools
