@@ -90,7 +90,7 @@ absl::Time CoarseNow() {
 
 absl::StatusOr<std::string> VolumeIdentity(const std::string& name,
                                            const std::string& sysfs) {
-  if (io::IsNbdUri(name)) return name;
+  if (io::IsNbdUri(name)) return io::LastingUriIdentity(name);
   struct statx file{};
   if (statx(AT_FDCWD, name.c_str(), 0, STATX_TYPE | STATX_INO | STATX_BTIME,
             &file) != 0) {
