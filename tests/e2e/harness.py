@@ -163,7 +163,7 @@ class Lab:
     def __init__(self, directory):
         self.dir = directory
         self.run_dir = directory / "run"
-        self.env = dict(os.environ, NBDRAID_RUN_DIR=str(self.run_dir))
+        self.env = dict(os.environ, NBDRAID_RUN_DIR=str(self.run_dir), NBDRAID_STATE_DIR=str(directory / "state"))
         self.env["PATH"] = f"{BIN}:{os.environ['PATH']}:/usr/sbin:/sbin"
         self.env.pop("NOTIFY_SOCKET", None)
         for variable in ("ASAN_OPTIONS", "UBSAN_OPTIONS"):

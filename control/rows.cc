@@ -1,0 +1,71 @@
+#include "control/rows.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
+
+namespace nbdraid::control {
+
+Attribute Number(std::string path, std::string help, Reading reading,
+                 std::string metric, uint64_t unit) {
+  Attribute row{
+      .path = std::move(path),
+      .help = std::move(help),
+      .show = [=](const View& view) { return absl::StrCat(reading(view)); }};
+  if (metric.empty()) return row;
+  const bool counts = metric.ends_with("_total");
+  row.metric = {.name = std::move(metric),
+                .type = counts ? Metric::Type::kCounter : Metric::Type::kGauge,
+                .value = [=](const View& view) {
+                  return static_cast<double>(reading(view) * unit);
+                }};
+  return row;
+}
+
+Attribute Text(std::string path, std::string help,
+               std::string (*show)(const View&)) {
+  return {.path = std::move(path), .help = std::move(help), .show = show};
+}
+
+Attribute NumberSetting(std::string path, std::string help,
+                        uint64_t& (*field)(raid::Settings&), uint64_t min,
+                        uint64_t max) {
+  return {
+      .path = std::move(path),
+      .help = std::move(help),
+      .show =
+          [=](const View& view) {
+            raid::Settings settings = view.all.tunables.array;
+            return absl::StrCat(field(settings));
+          },
+      .tune = [=](absl::string_view text, Tunables& tunables) -> absl::Status {
+        ASSIGN_OR_RETURN(field(tunables.array), ParseNumber(text, min, max));
+        return absl::OkStatus();
+      }};
+}
+
+Attribute Trigger(std::string path, std::string help,
+                  io::Task<absl::Status> (*act)(Target)) {
+  return {
+      .path = std::move(path),
+      .help = std::move(help),
+      .tune =
+          [](absl::string_view text, Tunables&) {
+            return text == "1" ? absl::OkStatus()
+                               : absl::InvalidArgumentError("expected 1");
+          },
+      .act = [=](Target target, const std::string&) { return act(target); }};
+}
+
+std::string ShowRanges(const std::vector<raid::ByteRange>& ranges,
+                       uint64_t unit) {
+  std::string text;
+  for (const auto& [offset, length] : ranges) {
+    absl::StrAppend(&text, text.empty() ? "" : "\n", offset / unit, " ",
+                    length / unit);
+  }
+  return text;
+}
+
+}  // namespace nbdraid::control

@@ -1,0 +1,160 @@
+#include <array>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "control/md_attributes.h"
+#include "control/rows.h"
+#include "io/status_macros.h"
+
+namespace nbdraid::control {
+namespace {
+
+constexpr std::array<absl::string_view, 2> kJournalModes = {"write-through",
+                                                            "write-back"};
+constexpr std::array<absl::string_view, 3> kWritableStates = {
+    "readonly", "clean", "active"};
+
+std::string DashedUuid(const View& view) {
+  std::string text;
+  for (size_t i = 0; i < view.all.array.uuid.size(); ++i) {
+    if (i == 4 || i == 6 || i == 8 || i == 10) text += '-';
+    absl::StrAppendFormat(&text, "%02x", view.all.array.uuid[i]);
+  }
+  return text;
+}
+
+Attribute JournalMode() {
+  return {
+      .path = "md/journal_mode",
+      .help =
+          "`write-through` answers a write once it is on the members, "
+          "`write-back` once it is in the journal. The mode in force is in "
+          "brackets. Leaving write-back drains first.",
+      .show =
+          [](const View& view) {
+            return ShowChoice(
+                static_cast<size_t>(view.all.tunables.array.journal_mode),
+                kJournalModes);
+          },
+      .tune = [](absl::string_view text, Tunables& tunables) -> absl::Status {
+        ASSIGN_OR_RETURN(const size_t mode, ParseChoice(text, kJournalModes));
+        tunables.array.journal_mode = static_cast<raid::JournalMode>(mode);
+        return absl::OkStatus();
+      }};
+}
+
+Attribute ArrayState() {
+  return {
+      .path = "md/array_state",
+      .help =
+          "`clean`, `active` (marked dirty), `readonly`, or `broken` once "
+          "too many members have failed. Write `readonly` to refuse "
+          "writes, and `clean` or `active` to take them again.",
+      .show = [](const View& view) { return ArrayStateName(view.all.array); },
+      .tune =
+          [](absl::string_view text, Tunables&) {
+            return ParseChoice(text, kWritableStates).status();
+          },
+      .act =
+          [](Target target, const std::string& text) {
+            return target.array.SetReadOnly(
+                *ParseChoice(text, kWritableStates) == 0);
+          }};
+}
+
+}  // namespace
+
+std::string JournalModeName(raid::JournalMode mode) {
+  return std::string(kJournalModes[static_cast<size_t>(mode)]);
+}
+
+std::string ArrayStateName(const raid::ArrayStatus& array) {
+  if (array.failed) return "broken";
+  if (array.read_only) return "readonly";
+  return array.clean ? "clean" : "active";
+}
+
+std::string PolicyName(raid::ConsistencyPolicy policy) {
+  constexpr std::array kNames = {"none", "resync", "bitmap", "journal", "ppl"};
+  return kNames[static_cast<size_t>(policy)];
+}
+
+Attributes StateAttributes() {
+  return {
+      JournalMode(),
+      NumberSetting(
+          "md/stripe_cache_size",
+          "The size of the stripe cache, in rows of one 4 KiB page for each "
+          "member, from 17 to 1048576.",
+          [](raid::Settings& s) -> uint64_t& { return s.stripe_cache_rows; },
+          raid::kMinStripeCacheRows, raid::kMaxStripeCacheRows),
+      Number(
+          "md/stripe_cache_active", "Rows of the stripe cache in use.",
+          [](const View& v) { return v.all.array.stripe_cache_active; },
+          "stripe_cache_active_rows"),
+      ArrayState(),
+      Text("md/level",
+           "`raid4`, `raid5`, `raid6`, or `linear` for a plain volume.",
+           [](const View& v) {
+             return raid::LevelName(v.all.array.geometry.level);
+           }),
+      Number(
+          "md/raid_disks", "Slots for members.",
+          [](const View& v) -> uint64_t {
+            return v.all.array.geometry.members;
+          },
+          "raid_disks"),
+      Number("md/chunk_size", "The size of a chunk, in bytes.",
+             [](const View& v) { return v.all.array.geometry.chunk_bytes; }),
+      Number("md/layout", "md's number for the layout. 2 is left-symmetric.",
+             [](const View& v) -> uint64_t {
+               return v.all.array.geometry.layout;
+             }),
+      Number("md/component_size", "The part of each member in use, in KiB.",
+             [](const View& v) {
+               return v.all.array.geometry.member_bytes() / io::kKiB;
+             }),
+      Number(
+          "md/degraded", "Slots with no member that is wholly in sync.",
+          [](const View& v) -> uint64_t { return v.all.array.degraded; },
+          "degraded"),
+      Number(
+          "md/failed", "1 if more members have failed than the level allows.",
+          [](const View& v) -> uint64_t { return v.all.array.failed; },
+          "failed"),
+      Text("md/consistency_policy",
+           "What makes parity right after a crash: `journal`, `bitmap`, `ppl`, "
+           "`resync` or `none`.",
+           [](const View& v) { return PolicyName(v.all.array.policy); }),
+      Text("md/metadata_version",
+           "`1.0`, `1.1`, `1.2`, or `none` for a plain volume.",
+           [](const View& v) {
+             return v.all.array.geometry.level == raid::Level::kPlain
+                        ? "none"
+                        : raid::MetadataName(v.all.array.metadata);
+           }),
+      Text("md/uuid", "The array's UUID.", DashedUuid),
+      Number(
+          "md/journal_size",
+          "The size of the log, in bytes. 0 with no working journal.",
+          [](const View& v) { return v.all.array.journal.size_bytes; },
+          "journal_size_bytes"),
+      Number(
+          "md/journal_used", "The part of the log in use, in bytes.",
+          [](const View& v) { return v.all.array.journal.used_bytes; },
+          "journal_used_bytes"),
+      Number(
+          "md/journal_failed",
+          "1 if the journal has died, and none has been added since.",
+          [](const View& v) -> uint64_t { return v.all.array.journal.failed; },
+          "journal_failed"),
+      Text("md/lost_ranges",
+           "Data that was only in a journal that died: a line for each range, "
+           "with its offset and length in bytes.",
+           [](const View& v) {
+             return ShowRanges(v.all.array.journal.lost, 1);
+           }),
+  };
+}
+
+}  // namespace nbdraid::control

@@ -1,0 +1,30 @@
+#ifndef NBDRAID_TOOLS_CLI_DEVICE_HEADER_H_
+#define NBDRAID_TOOLS_CLI_DEVICE_HEADER_H_
+
+#include <memory>
+#include <string>
+#include <variant>
+
+#include "absl/status/statusor.h"
+#include "cache/superblock.h"
+#include "io/block_device.h"
+#include "io/system/system_loop.h"
+#include "io/task.h"
+#include "raid/superblock.h"
+
+namespace nbdraid::tools {
+
+// What a device says that it is.
+struct DeviceHeader {
+  std::string name;
+  std::shared_ptr<io::BlockDevice> device;  // Open for reading.
+  std::variant<raid::Superblock, cache::Superblock> superblock;
+};
+
+// It does not mind who has the device. Errors name it.
+io::Task<absl::StatusOr<DeviceHeader>> ReadDeviceHeader(io::SystemLoop& loop,
+                                                        std::string name);
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_CLI_DEVICE_HEADER_H_

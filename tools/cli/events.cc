@@ -1,0 +1,101 @@
+#include "tools/cli/events.h"
+
+#include <utility>
+
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
+
+namespace nbdraid::tools {
+namespace {
+
+using State = Health::State;
+
+uint64_t ToNumber(absl::string_view text) {
+  uint64_t number = 0;
+  return absl::SimpleAtoi(text, &number) ? number : 0;
+}
+
+Event Finished(const Health& now) {
+  if (now.mismatches == 0) return {.name = "RebuildFinished"};
+  return {
+      "RebuildFinished",
+      absl::StrCat(" mismatches found: ", now.mismatches, " (on raid level ",
+                   absl::StripPrefix(now.level, "raid"), ")")};
+}
+
+}  // namespace
+
+Health Health::FromAttributes(
+    const std::map<std::string, std::string>& values) {
+  const auto get = [&](const std::string& path) {
+    return values.contains(path) ? values.at(path) : "";
+  };
+  Health health = {
+      .level = get("md/level"),
+      .degraded = get("md/degraded") != "0" || get("md/journal_failed") == "1",
+      .sync_runs = ToNumber(get("md/sync_runs")),
+      .mismatches = ToNumber(get("md/mismatch_cnt"))};
+  if (const std::string completed = get("md/sync_completed");
+      completed != "none") {
+    const std::pair<std::string, std::string> sectors =
+        absl::StrSplit(completed, " / ");
+    health.sync_percent = 100 * ToNumber(sectors.first) /
+                          std::max<uint64_t>(ToNumber(sectors.second), 1);
+  }
+  for (const auto& [path, value] : values) {
+    if (!path.starts_with("md/dev-") || !path.ends_with("/state")) continue;
+    const std::string directory(absl::StripSuffix(path, "state"));
+    const State state = value == "faulty"            ? State::kFaulty
+                        : value.starts_with("spare") ? State::kSpare
+                                                     : State::kActive;
+    health.devices[get(directory + "path")] = state;
+    if (state == State::kSpare && get(directory + "slot") == "none")
+      ++health.spares;
+  }
+  return health;
+}
+
+std::vector<Event> FirstEvents(const Health& now, uint32_t expected_spares) {
+  std::vector<Event> events;
+  if (now.degraded) events.push_back({.name = "DegradedArray"});
+  if (now.spares < expected_spares) events.push_back({.name = "SparesMissing"});
+  return events;
+}
+
+std::vector<Event> EventsBetween(const Health& before, const Health& now,
+                                 uint32_t increment) {
+  std::vector<Event> events;
+  // A whole sync may have come and gone between the looks.
+  const bool new_sync = now.sync_runs != before.sync_runs;
+  if (before.sync_percent && (new_sync || !now.sync_percent))
+    events.push_back(Finished(now));
+  for (const auto& [path, state] : before.devices) {
+    // A device may have failed and been removed between the looks, too.
+    const bool lost =
+        now.devices.contains(path)
+            ? now.devices.at(path) == State::kFaulty
+            : now.degraded && !before.degraded && state == State::kActive;
+    if (lost && state != State::kFaulty)
+      events.push_back({state == State::kSpare ? "FailSpare" : "Fail", path});
+  }
+  if (new_sync) {
+    events.push_back({.name = "RebuildStarted"});
+    if (!now.sync_percent) events.push_back(Finished(now));
+  } else if (before.sync_percent && now.sync_percent &&
+             *now.sync_percent / increment > *before.sync_percent / increment) {
+    events.push_back(
+        {.name = absl::StrFormat("Rebuild%02d", *now.sync_percent)});
+  }
+  for (const auto& [path, state] : now.devices) {
+    const bool was_active = before.devices.contains(path) &&
+                            before.devices.at(path) == State::kActive;
+    if (state == State::kActive && !was_active)
+      events.push_back({"SpareActive", path});
+  }
+  return events;
+}
+
+}  // namespace nbdraid::tools

@@ -1,0 +1,185 @@
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
+#include "absl/time/clock.h"
+#include "io/status_macros.h"
+#include "tools/cli/client.h"
+#include "tools/cli/modes.h"
+#include "tools/run_directory.h"
+#include "tools/terminal.h"
+#include "tools/text.h"
+
+namespace nbdraid::tools {
+namespace {
+
+using control::Words;
+
+constexpr int kExitDetailError = 4;
+constexpr absl::Duration kStatusPatience = absl::Seconds(10);
+
+const char* FormatName(const Command& command) {
+  if (command.format == Format::kJson) return "json";
+  if (command.format == Format::kExport) return "export";
+  return command.format == Format::kBrief || command.scan ? "brief" : "text";
+}
+
+// Says how much an array's clients have moved since the last look.
+class TrafficMeter {
+ public:
+  std::string Line(const std::string& array) {
+    const control::Reply blocks =
+        Request(array, {"get", "stats/read_blocks", "stats/write_blocks"},
+                kStatusPatience);
+    Sample now = {.time = absl::Now()};
+    if (!blocks.ok() || !absl::SimpleAtod((*blocks)[0], &now.read) ||
+        !absl::SimpleAtod((*blocks)[1], &now.written))
+      return "";
+    const Sample before =
+        samples_.contains(array)
+            ? samples_[array]
+            : Sample{.read = now.read, .written = now.written};
+    samples_[array] = now;
+    const auto rate = [&](double count) {
+      return BinarySize(std::max(count, 0.0) * io::kPageSize /
+                        absl::ToDoubleSeconds(now.time - before.time));
+    };
+    return absl::StrFormat("      traffic: %s/s read, %s/s written\n",
+                           rate(now.read - before.read),
+                           rate(now.written - before.written));
+  }
+
+ private:
+  struct Sample {
+    absl::Time time;
+    double read = 0;
+    double written = 0;
+  };
+
+  std::map<std::string, Sample> samples_;
+};
+
+// Sets `all_answered` to false if an array did not.
+std::string StatusPage(const std::vector<std::string>& named,
+                       TrafficMeter* meter, bool& all_answered) {
+  std::string page = "Personalities : [raid6] [raid5] [raid4]\n";
+  for (const std::string& array : named.empty() ? RunningArrays() : named) {
+    const control::Reply text = Request(array, {"status"}, kStatusPatience);
+    all_answered &= text.ok();
+    absl::StrAppend(
+        &page,
+        text.ok() ? text->front()
+                  : absl::StrCat(array, " : inactive\n      ",
+                                 Printable(text.status().message()), "\n"),
+        meter != nullptr ? meter->Line(array) : "", "\n");
+  }
+  return page + "unused devices: <none>\n";
+}
+
+// Draws over the last page, without the flicker of clearing the screen.
+std::string Redrawn(const std::string& page) {
+  winsize window{};
+  if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &window) != 0) return page + "\n";
+  std::string screen = "\x1b[H";
+  size_t rows = 0;
+  for (const absl::string_view line :
+       absl::StrSplit(absl::StripSuffix(page, "\n"), '\n')) {
+    rows += window.ws_col == 0 ? 1 : line.size() / window.ws_col + 1;
+    if (window.ws_row > 0 && rows >= window.ws_row) break;
+    absl::StrAppend(&screen, line, "\x1b[K\n");
+  }
+  return screen + "\x1b[J";
+}
+
+// Whether there was anything to wait for.
+absl::StatusOr<bool> AwaitSync(const std::string& array) {
+  ProgressLine line;
+  absl::Duration pause = absl::Milliseconds(5);
+  for (bool waited = false;; waited = true) {
+    ASSIGN_OR_RETURN(const Words progress, Request(array, {"progress"}));
+    if (progress.empty()) return waited;
+    if (line.due()) line.Show(progress.front());
+    absl::SleepFor(pause);
+    pause = std::min(pause * 1.2, absl::Milliseconds(200));
+  }
+}
+
+}  // namespace
+
+Outcome RunDetail(const Command& command) {
+  int health = 0;
+  std::vector<std::string> texts;
+  ASSIGN_OR_RETURN(
+      const int status,
+      ForEachArray(command, [&](const std::string& array) -> absl::Status {
+        ASSIGN_OR_RETURN(const Words reply,
+                         Request(array, {"detail", FormatName(command)}));
+        texts.push_back(reply[0]);
+        health = std::max(health, reply[1][0] - '0');
+        return absl::OkStatus();
+      }));
+  Print(JoinOutputs(texts, command.format == Format::kJson,
+                    command.scan || command.operands.size() > 1));
+  if (!command.test) return status;
+  return status == kExitSuccess ? health : kExitDetailError;
+}
+
+Outcome RunStatus(const Command& command) {
+  std::vector<std::string> named;
+  if (!command.operands.empty()) {
+    ASSIGN_OR_RETURN(named, ChosenArrays(command));
+  }
+  bool all_answered = true;
+  TrafficMeter meter;
+  while (command.watch && std::ferror(stdout) == 0) {
+    Print(Redrawn(absl::StrCat(CalendarTime(absl::Now()), "\n\n",
+                               StatusPage(named, &meter, all_answered))));
+    absl::SleepFor(absl::Seconds(1));
+  }
+  Print(StatusPage(named, nullptr, all_answered));
+  return all_answered ? kExitSuccess : kExitFailure;
+}
+
+Outcome RunWait(const Command& command) {
+  bool waited = false;
+  ASSIGN_OR_RETURN(const int status,
+                   ForEachArray(command, [&](const std::string& array) {
+                     const absl::StatusOr<bool> result = AwaitSync(array);
+                     waited |= result.value_or(false);
+                     return result.status();
+                   }));
+  return waited ? status : kExitFailure;
+}
+
+Outcome RunGet(const Command& command) {
+  if (command.operands.empty())
+    return absl::InvalidArgumentError(
+        "--get takes an array and names, as in: nbdraid --get md0 "
+        "journal_mode");
+  ASSIGN_OR_RETURN(const std::string array,
+                   ArrayName(command.operands.front()));
+  if (command.operands.size() == 1) {
+    ASSIGN_OR_RETURN(const AttributeValues values, ListAttributes(array));
+    for (const auto& [path, value] : values) {
+      for (const absl::string_view line : absl::StrSplit(value, '\n')) {
+        Print(
+            Printable(absl::StrCat(absl::StripPrefix(path, "md/"), ":", line)) +
+            "\n");
+      }
+    }
+    return kExitSuccess;
+  }
+  Words request = command.operands;
+  request.front() = "get";
+  ASSIGN_OR_RETURN(const Words values, Request(array, request));
+  for (const std::string& value : values) Print(value + "\n");
+  return kExitSuccess;
+}
+
+}  // namespace nbdraid::tools

@@ -1,0 +1,105 @@
+#include "tools/cli/modes.h"
+
+namespace nbdraid::tools {
+namespace {
+
+constexpr ModeInfo kModes[] = {
+    {Mode::kCreate, "create", 'C',
+     "--create ARRAY --level=N --raid-devices=N [OPTION...] DEVICE...",
+     "Make a new array and serve it",
+     "The devices are the members in slot order, and then the spares. The word "
+     "'missing' leaves a slot empty. "
+     "A device that holds an array, a file system or a partition table is "
+     "overwritten only with --run or after a yes on the terminal.",
+     "nbdraid --create md0 --level=5 --raid-devices=3 --write-journal j.img "
+     "d0.img d1.img d2.img",
+     RunCreate},
+    {Mode::kAssemble, "assemble", 'A',
+     "--assemble {ARRAY DEVICE... | ARRAY | --scan} [OPTION...]",
+     "Serve an existing array",
+     "Give the members, journals and cache in any order. The journal is "
+     "replayed first. "
+     "With no devices, they are found through the configuration file.",
+     "nbdraid --assemble md0 j.img d0.img d1.img d2.img", RunAssemble},
+    {Mode::kBuild, "build", 'B',
+     "--build NAME [OPTION...] VOLUME [JOURNAL...] [CACHE]",
+     "Serve one existing volume as it is",
+     "Nothing but clients' data is written to the volume. --add-journal and "
+     "--add-cache give it a write cache and a read cache; name those after the "
+     "volume at later starts.",
+     "nbdraid --build vol disk.img", RunBuild},
+    {Mode::kManage, "manage", 0,
+     "[--manage] ARRAY OPERATION DEVICE... [OPERATION DEVICE...]",
+     "Fail, remove, add or replace devices",
+     "The operations run in order, up to the first that is refused.",
+     "nbdraid md0 --fail d1.img --remove d1.img --add new.img", RunManage},
+    {Mode::kStop, "stop", 'S', "--stop {ARRAY... | --scan}",
+     "Stop serving an array",
+     "It answers the requests in flight, closes the clients, and returns once "
+     "all data is on the members and the server has gone. SIGTERM does the "
+     "same.",
+     "nbdraid --stop md0", RunStop},
+    {Mode::kDetail, "detail", 'D', "--detail [OPTION...] {ARRAY... | --scan}",
+     "Describe a running array",
+     "With --scan alone it prints lines for the configuration file.",
+     "nbdraid --detail md0", RunDetail},
+    {Mode::kExamine, "examine", 'E', "--examine [OPTION...] DEVICE...",
+     "Print a device's superblock",
+     "It takes a member, a journal or a cache, in use or not, and writes "
+     "nothing.",
+     "nbdraid --examine d0.img", RunExamine},
+    {Mode::kExamineJournal, "examine-journal", 0,
+     "--examine-journal [--json] DEVICE...", "Show what recovery would do",
+     "It reads the log, and writes nothing. The log of a running array changes "
+     "while it is read.",
+     "nbdraid --examine-journal j.img", RunExamineJournal},
+    {Mode::kStatus, "status", 0, "--status [--watch] [ARRAY...]",
+     "Summarise the running arrays", "The form is that of /proc/mdstat.",
+     "nbdraid --status", RunStatus},
+    {Mode::kMonitor, "monitor", 'F',
+     "--monitor [OPTION...] {ARRAY... | --scan}",
+     "Report events, and run a program on them",
+     "The program gets the event, the array and, for some events, a device. "
+     "The events are Fail, FailSpare, SpareActive, DegradedArray, "
+     "SparesMissing, "
+     "RebuildStarted, RebuildNN, RebuildFinished, NewArray, DeviceDisappeared "
+     "and TestMessage. Each is also printed.",
+     "nbdraid --monitor --oneshot --test --program=echo md0", RunMonitor},
+    {Mode::kWait, "wait", 'W', "--wait {ARRAY... | --scan}",
+     "Wait for a resync, rebuild or scrub",
+     "As in mdadm, the exit status is 1 if there was nothing to wait for.",
+     "nbdraid --wait md0", RunWait},
+    {Mode::kAction, "action", 0,
+     "--action={check|repair|idle|frozen} {ARRAY... | --scan}",
+     "Start or stop a scrub",
+     "'check' counts mismatches in mismatch_cnt, and 'repair' mends them. "
+     "'idle' stops either, and 'frozen' also lets nothing start.",
+     "nbdraid --action=check md0", RunAction},
+    {Mode::kReadOnly, "readonly", 'o', "--readonly {ARRAY... | --scan}",
+     "Refuse writes", "Clients stay connected, and their writes fail.",
+     "nbdraid --readonly md0", RunReadOnly},
+    {Mode::kReadWrite, "readwrite", 'w', "--readwrite {ARRAY... | --scan}",
+     "Take writes again",
+     "A client that connected while the array was read-only must connect "
+     "again.",
+     "nbdraid --readwrite md0", RunReadWrite},
+    {Mode::kGet, "get", 0, "--get ARRAY [NAME...]", "Print attributes",
+     "A bare name is in md/; the others are named by path, as in "
+     "cache/cache_mode. With no name it lists them all.",
+     "nbdraid --get md0 journal_mode", RunGet},
+    {Mode::kSet, "set", 0, "--set ARRAY NAME=VALUE...", "Change attributes",
+     "The values are in force on return, until the array stops. If one is bad, "
+     "none is set.",
+     "nbdraid --set md0 journal_mode=write-back stripe_cache_size=2048",
+     RunSet},
+    {Mode::kZeroSuperblock, "zero-superblock", 0, "--zero-superblock DEVICE...",
+     "Erase a device's superblock",
+     "The device is then no part of any array. It must not be in use.",
+     "nbdraid --zero-superblock d0.img", RunZeroSuperblock},
+};
+
+}  // namespace
+
+std::span<const ModeInfo> Modes() { return kModes; }
+
+}  // namespace nbdraid::tools

@@ -1,0 +1,256 @@
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <set>
+#include <utility>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
+#include "tools/cli/client.h"
+#include "tools/cli/device_header.h"
+#include "tools/cli/launcher.h"
+#include "tools/cli/modes.h"
+#include "tools/config_file.h"
+#include "tools/run_directory.h"
+#include "tools/terminal.h"
+
+namespace nbdraid::tools {
+namespace {
+
+constexpr size_t kMaxSuperblockName = 32;
+
+// The command's options, with its first operand as the array and the rest as
+// devices.
+absl::StatusOr<ServerOptions> NamedServer(const Command& command,
+                                          StartMode mode) {
+  if (command.operands.empty())
+    return absl::InvalidArgumentError(
+        "no array given; put a name such as md0 before the devices");
+  ServerOptions options = command.server;
+  options.mode = mode;
+  options.devices.assign(command.operands.begin() + 1, command.operands.end());
+  const std::string& first = command.operands.front();
+  ASSIGN_OR_RETURN(options.name, ArrayName(first));
+  // Taken as the name, a member would be silently left out.
+  struct stat file{};
+  if (first == options.name && !options.devices.empty() &&
+      std::ranges::count(options.devices, first) == 0 &&
+      stat(first.c_str(), &file) == 0 && !S_ISDIR(file.st_mode)) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        first,
+        " is a file; put the array's name first, or if that is its name write ",
+        ArrayDevice(first)));
+  }
+
+  return options;
+}
+
+// mdadm's "host:name", by which Linux knows an array to be this machine's own.
+absl::StatusOr<std::string> SuperblockName(const Command& command,
+                                           const std::string& array) {
+  std::string name = command.server.shape.name;
+  if (name.size() > kMaxSuperblockName) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("invalid --name '", name, "': expected at most 32 bytes"));
+  }
+  if (name.empty())
+    name = DefaultSuperblockName(array).substr(0, kMaxSuperblockName);
+  std::array<char, 256> this_host{};
+  gethostname(this_host.data(), this_host.size() - 1);
+  const std::string host = command.homehost.value_or(this_host.data());
+  const std::string full = absl::StrCat(host, ":", name);
+  const bool bare = host == "<none>" || absl::StrContains(name, ':') ||
+                    full.size() > kMaxSuperblockName;
+  return bare ? name : full;
+}
+
+absl::Status ApplyPolicy(const std::string& policy, ServerOptions& options) {
+  options.shape.bitmap |= policy == "bitmap";
+  const char* implied = !options.journals.empty() ? "journal"
+                        : options.shape.bitmap    ? "bitmap"
+                                                  : "resync";
+  if (policy.empty() || policy == implied) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      "--consistency-policy=", policy,
+      policy == "journal"
+          ? " needs --write-journal"
+          : " goes with neither --write-journal nor another --bitmap"));
+}
+
+// Those of `candidates` that belong to the array.
+absl::StatusOr<std::vector<std::string>> FindDevices(
+    const ArrayConfig& array, const std::vector<std::string>& candidates) {
+  ASSIGN_OR_RETURN(const auto loop, io::SystemLoop::Create());
+  std::vector<std::string> devices;
+  std::set<std::string> uuids;
+  std::vector<std::pair<std::string, std::string>> caches;
+  for (const std::string& name : candidates) {
+    const absl::StatusOr<DeviceHeader> header =
+        loop->Run(ReadDeviceHeader(*loop, name));
+    if (!header.ok()) continue;
+    if (const auto* cache =
+            std::get_if<cache::Superblock>(&header->superblock)) {
+      caches.emplace_back(name, cache->origin_name);
+    } else if (const auto& member =
+                   std::get<raid::Superblock>(header->superblock);
+               array.Matches(member.array_uuid, member.name)) {
+      devices.push_back(name);
+      uuids.insert(raid::FormatUuid(member.array_uuid));
+    }
+  }
+  for (const auto& [name, origin] : caches) {
+    if (uuids.contains(origin)) devices.push_back(name);
+  }
+  if (!devices.empty()) return devices;
+  return absl::NotFoundError(absl::StrCat(
+      "found no device of ", array.name,
+      array.uuid ? absl::StrCat(" (UUID ", raid::FormatUuid(*array.uuid), ")")
+                 : "",
+      " among the ", candidates.size(),
+      " that were looked at; --examine shows what a device belongs to"));
+}
+
+// The command line adds to the configuration, and overrides it.
+Outcome AssembleConfigured(const Command& command, const Config& config,
+                           const ArrayConfig& array) {
+  if (!array.foreign.empty()) {
+    return absl::UnimplementedError(
+        absl::StrCat(array.origin, ": ", array.name,
+                     " is not for nbdraid: ", array.foreign));
+  }
+  ServerOptions options = command.server;
+  ASSIGN_OR_RETURN(options.name, ArrayName(array.name));
+  options.run |= !command.no_degraded;
+  options.buffered |= array.buffered;
+  options.settings.insert(options.settings.begin(), array.settings.begin(),
+                          array.settings.end());
+  if (options.listen.empty()) options.listen = array.listen;
+  if (options.metrics.empty()) options.metrics = array.metrics;
+  if (options.tls_certificates.empty() && options.tls_psk.empty()) {
+    options.tls_certificates = array.tls_certificates;
+    options.tls_psk = array.tls_psk;
+  }
+  if (array.volume.empty()) {
+    ASSIGN_OR_RETURN(options.devices,
+                     FindDevices(array, config.Candidates(array)));
+  } else {
+    options.mode = StartMode::kBuild;
+    if (!array.devices.empty()) options.devices = config.Candidates(array);
+    options.devices.insert(options.devices.begin(), array.volume);
+  }
+  return LaunchServer(std::move(options));
+}
+
+// The lines that the command names, or else all that are ours.
+absl::StatusOr<std::vector<ArrayConfig>> ChosenLines(const Command& command,
+                                                     const Config& config) {
+  std::vector<ArrayConfig> lines;
+  const std::optional<raid::Uuid>& uuid = command.server.shape.uuid;
+  const std::string& superblock_name = command.server.shape.name;
+  for (const std::string& operand : command.operands) {
+    ASSIGN_OR_RETURN(const std::string name, ArrayName(operand));
+    const auto line =
+        std::ranges::find(config.arrays, name, &ArrayConfig::name);
+    if (uuid || !superblock_name.empty()) {
+      lines.push_back(line != config.arrays.end() ? *line
+                                                  : ArrayConfig{.name = name});
+      lines.back().uuid = uuid;
+      lines.back().superblock_name = superblock_name;
+    } else if (line != config.arrays.end()) {
+      lines.push_back(*line);
+    } else {
+      return absl::NotFoundError(
+          absl::StrCat(name, " is not in ", config.path,
+                       "; give its devices after its name"));
+    }
+  }
+  if (!lines.empty()) return lines;
+  for (const ArrayConfig& line : config.arrays) {
+    if (uuid && line.uuid != uuid) continue;
+    if (line.foreign.empty()) {
+      lines.push_back(line);
+    } else if (!command.server.quiet) {
+      Say(absl::StrCat(line.origin, ": passing over ", line.name, ": ",
+                       line.foreign));
+    }
+  }
+  if (lines.empty())
+    return absl::NotFoundError(
+        absl::StrCat("no arrays found in ", config.path,
+                     "; --detail --scan prints lines for it"));
+  return lines;
+}
+
+Outcome AssembleFromConfig(const Command& command) {
+  const absl::StatusOr<Config> config = ReadConfig(command.config);
+  RETURN_IF_ERROR(AsFailure(config.status()));
+  for (const std::string& notice : config->notices) Say(notice);
+  ASSIGN_OR_RETURN(const std::vector<ArrayConfig> lines,
+                   ChosenLines(command, *config));
+  if (command.server.foreground && lines.size() > 1)
+    return absl::InvalidArgumentError("--foreground serves one array; name it");
+  int exit_status = kExitSuccess;
+  for (const ArrayConfig& line : lines) {
+    if (command.operands.empty() && !command.server.foreground &&
+        Request(line.name, {"status"}).ok())
+      continue;
+    const Outcome outcome = AssembleConfigured(command, *config, line);
+    if (!outcome.ok()) Say(outcome.status().message());
+    exit_status |= outcome.value_or(kExitFailure);
+  }
+  return exit_status;
+}
+
+}  // namespace
+
+Outcome RunCreate(const Command& command) {
+  ASSIGN_OR_RETURN(ServerOptions options,
+                   NamedServer(command, StartMode::kCreate));
+  ASSIGN_OR_RETURN(options.shape.name, SuperblockName(command, options.name));
+  RETURN_IF_ERROR(ApplyPolicy(command.consistency_policy, options));
+  if (!command.level_given)
+    return absl::FailedPreconditionError(
+        "no level given; add --level=4, 5 or 6");
+  if (!command.raid_devices)
+    return absl::FailedPreconditionError(
+        "no raid-devices specified; add --raid-devices=N");
+  const size_t wanted = *command.raid_devices + options.spares;
+  if (options.devices.size() != wanted) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "--raid-devices",
+        options.spares > 0 ? " and --spare-devices ask" : " asks", " for ",
+        wanted, " devices, and ", options.devices.size(), " are given; ",
+        options.devices.size() < wanted
+            ? "add more, or 'missing' for an empty slot"
+            : "--spare-devices makes spares of the rest"));
+  }
+  return LaunchServer(std::move(options));
+}
+
+Outcome RunAssemble(const Command& command) {
+  if (command.scan || command.operands.size() == 1)
+    return AssembleFromConfig(command);
+  ASSIGN_OR_RETURN(ServerOptions options,
+                   NamedServer(command, StartMode::kAssemble));
+  if (options.shape.uuid || !options.shape.name.empty()) {
+    const ArrayConfig wanted = {.name = options.name,
+                                .uuid = options.shape.uuid,
+                                .superblock_name = options.shape.name};
+    ASSIGN_OR_RETURN(options.devices, FindDevices(wanted, options.devices));
+  }
+  return LaunchServer(std::move(options));
+}
+
+Outcome RunBuild(const Command& command) {
+  ASSIGN_OR_RETURN(ServerOptions options,
+                   NamedServer(command, StartMode::kBuild));
+  if (options.devices.empty())
+    return absl::InvalidArgumentError(
+        "no volume given; write: nbdraid --build NAME VOLUME");
+  return LaunchServer(std::move(options));
+}
+
+}  // namespace nbdraid::tools

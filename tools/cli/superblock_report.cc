@@ -1,0 +1,274 @@
+#include "tools/cli/superblock_report.h"
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "tools/config_file.h"
+#include "tools/run_directory.h"
+#include "tools/text.h"
+
+namespace nbdraid::tools {
+namespace {
+
+using Json = nlohmann::ordered_json;
+using raid::Superblock;
+
+constexpr int kLabelWidth = 15;
+
+std::string Dump(const Json& json) {
+  return json.dump(2, ' ', false, Json::error_handler_t::replace);
+}
+
+// The superblock may be of any array that Linux can make, or hold nonsense.
+std::string LevelOf(const Superblock& superblock) {
+  return superblock.level < 0 ? "linear"
+                              : absl::StrCat("raid", superblock.level);
+}
+
+std::string RoleOf(const Superblock& superblock) {
+  const uint16_t role = superblock.role();
+  if (role == raid::kRoleJournal) return "Journal";
+  if (role > raid::kRoleJournal) return "spare";
+  return absl::StrCat(
+      superblock.has(raid::kFeatureReplacement) ? "Replacement" : "Active",
+      " device ", role);
+}
+
+std::string SlotStates(const Superblock& superblock) {
+  std::string states(std::min<size_t>(superblock.raid_disks, 1920), '.');
+  for (const uint16_t role : superblock.roles) {
+    if (role < states.size()) states[role] = states[role] == '.' ? 'A' : 'R';
+  }
+  return states;
+}
+
+std::string Sectors(uint64_t count) {
+  return absl::StrCat(count, " sectors ", BothSizes(count * io::kSectorSize));
+}
+
+void AddPlaces(FieldList& fields, const Superblock& superblock,
+               uint64_t device_bytes) {
+  fields.Add("Avail Dev Size", Sectors(superblock.data_sectors));
+  if (const auto geometry = superblock.geometry(); geometry.ok()) {
+    fields.Add("Array Size",
+               absl::StrCat(geometry->array_bytes() / io::kKiB, " KiB ",
+                            BothSizes(geometry->array_bytes())));
+  }
+  if (superblock.member_sectors != superblock.data_sectors)
+    fields.Add("Used Dev Size", Sectors(superblock.member_sectors));
+  if (superblock.data_offset != 0)
+    fields.Add("Data Offset", absl::StrCat(superblock.data_offset, " sectors"));
+  fields.Add("Super Offset", absl::StrCat(superblock.super_offset, " sectors"));
+  const bool journal = superblock.role() == raid::kRoleJournal;
+  if (!journal && superblock.has(raid::kFeatureRecoveryOffset)) {
+    fields.Add("Recovery Offset",
+               absl::StrCat(superblock.recovery_offset, " sectors"));
+  }
+  if (superblock.has(raid::kFeatureReshape))
+    fields.Add("Reshape", "under way; Linux must finish it");
+  const uint64_t end =
+      superblock.data_offset +
+      (journal ? superblock.data_sectors : superblock.member_sectors);
+  const uint64_t limit = superblock.metadata() == raid::Metadata::k10
+                             ? superblock.super_offset
+                             : device_bytes / io::kSectorSize;
+  fields.Add("Unused Space",
+             absl::StrCat("after=", limit - std::min(limit, end), " sectors"));
+}
+
+std::string MemberText(const DeviceHeader& header,
+                       const Superblock& superblock) {
+  FieldList fields(kLabelWidth);
+  fields.Add("Magic", "a92b4efc");
+  fields.Add("Version", raid::MetadataName(superblock.metadata()));
+  fields.Add("Feature Map", absl::StrFormat("0x%x", superblock.features));
+  fields.Add("Array UUID", raid::FormatUuid(superblock.array_uuid));
+  fields.Add("Name", superblock.name);
+  fields.Add("Creation Time", CalendarTime(superblock.created));
+  fields.Add("Raid Level", LevelOf(superblock));
+  fields.Add("Raid Devices", superblock.raid_disks);
+  fields.Gap();
+  AddPlaces(fields, superblock, header.device->info().size);
+  fields.Add("State",
+             superblock.resync_offset == raid::kInSync ? "clean" : "active");
+  fields.Add("Device UUID", raid::FormatUuid(superblock.device_uuid));
+  fields.Gap();
+  if (superblock.has(raid::kFeatureBitmap)) {
+    fields.Add("Internal Bitmap", absl::StrCat(superblock.bitmap_offset,
+                                               " sectors from superblock"));
+  }
+  if (superblock.has(raid::kFeatureMirroredJournal))
+    fields.Add("Journal",
+               "mirrored; remove one mirror before Linux takes the array");
+  if (superblock.has(raid::kFeatureVolumeJournal))
+    fields.Add("Journal", "of a plain volume");
+  fields.Add("Update Time", CalendarTime(superblock.updated));
+  if (superblock.bad_block_sectors != 0 && superblock.bad_block_offset != 0) {
+    fields.Add(
+        "Bad Block Log",
+        absl::StrCat(
+            superblock.bad_block_sectors * io::kSectorSize / sizeof(uint64_t),
+            " entries available at offset ", superblock.bad_block_offset,
+            " sectors",
+            superblock.has(raid::kFeatureBadBlocks) ? " - bad blocks present."
+                                                    : ""));
+  }
+  fields.Add("Checksum", absl::StrFormat("%x - correct", superblock.checksum));
+  fields.Add("Events", superblock.events);
+  fields.Gap();
+  if (superblock.level == 5 || superblock.level == 6)
+    fields.Add("Layout", raid::LayoutName(superblock.layout));
+  fields.Add("Chunk Size", absl::StrCat(superblock.chunk_sectors / 2, "K"));
+  return absl::StrCat(Printable(header.name), ":\n", fields.text(),
+                      "\n   Device Role : ", RoleOf(superblock),
+                      "\n   Array State : ", SlotStates(superblock),
+                      " ('A' == active, '.' == missing, 'R' == replacing)\n");
+}
+
+std::string MemberJson(const DeviceHeader& header,
+                       const Superblock& superblock) {
+  const uint16_t role = superblock.role();
+  const auto geometry = superblock.geometry();
+  const bool rebuilding =
+      role < raid::kRoleJournal && superblock.has(raid::kFeatureRecoveryOffset);
+  return Dump(
+      {{"device", header.name},
+       {"role", role < raid::kRoleJournal    ? "member"
+                : role == raid::kRoleJournal ? "journal"
+                                             : "spare"},
+       {"slot", role < raid::kRoleJournal ? Json(role) : Json()},
+       {"device_uuid", raid::FormatUuid(superblock.device_uuid)},
+       {"uuid", raid::FormatUuid(superblock.array_uuid)},
+       {"name", superblock.name},
+       {"metadata", raid::MetadataName(superblock.metadata())},
+       {"features", superblock.features},
+       {"level", LevelOf(superblock)},
+       {"layout", raid::LayoutName(superblock.layout)},
+       {"raid_devices", superblock.raid_disks},
+       {"chunk_bytes", superblock.chunk_sectors * io::kSectorSize},
+       {"size_bytes", geometry.ok() ? Json(geometry->array_bytes()) : Json()},
+       {"member_bytes", superblock.member_sectors * io::kSectorSize},
+       {"data_offset_bytes", superblock.data_offset * io::kSectorSize},
+       {"rebuilt_bytes",
+        rebuilding ? Json(superblock.recovery_offset * io::kSectorSize)
+                   : Json()},
+       {"created", absl::ToUnixSeconds(superblock.created)},
+       {"updated", absl::ToUnixSeconds(superblock.updated)},
+       {"events", superblock.events},
+       {"state",
+        superblock.resync_offset == raid::kInSync ? "clean" : "active"},
+       {"array_state", SlotStates(superblock)}});
+}
+
+std::string MemberExport(const Superblock& superblock) {
+  return ExportLine("MD_LEVEL", LevelOf(superblock)) +
+         ExportLine("MD_DEVICES", absl::StrCat(superblock.raid_disks)) +
+         ExportLine("MD_NAME", superblock.name) +
+         ExportLine("MD_UUID", raid::FormatUuid(superblock.array_uuid)) +
+         ExportLine("MD_UPDATE_TIME",
+                    absl::StrCat(absl::ToUnixSeconds(superblock.updated))) +
+         ExportLine("MD_DEV_UUID", raid::FormatUuid(superblock.device_uuid)) +
+         ExportLine("MD_EVENTS", absl::StrCat(superblock.events));
+}
+
+std::string MemberLine(const Superblock& superblock) {
+  const std::string own_name =
+      superblock.name.substr(superblock.name.find(':') + 1);
+  return FormatArrayLine(
+             {.name = ArrayName("/dev/md/" + own_name).value_or("md127"),
+              .uuid = superblock.array_uuid,
+              .level = LevelOf(superblock),
+              .metadata = raid::MetadataName(superblock.metadata()),
+              .raid_devices = static_cast<int>(superblock.raid_disks)}) +
+         "\n";
+}
+
+std::string DescribeCache(const std::string& name,
+                          const cache::Superblock& cache, Format format) {
+  if (format == Format::kBrief) return "";
+  if (format == Format::kExport)
+    return ExportLine("MD_CACHE_OF", cache.origin_name) +
+           ExportLine("MD_CACHE_LABEL", cache.label);
+  if (format == Format::kJson) {
+    return Dump({{"device", name},
+                 {"role", "cache"},
+                 {"origin", cache.origin_name},
+                 {"label", cache.label},
+                 {"device_bytes", cache.device_bytes},
+                 {"bucket_bytes", cache.bucket_bytes}});
+  }
+  FieldList fields(kLabelWidth);
+  fields.Add("Device Role", "Cache");
+  fields.Add("Cache Of", cache.origin_name);
+  fields.Add("Label", cache.label);
+  fields.Add("Dev Size", Sectors(cache.device_bytes / io::kSectorSize));
+  fields.Add("Bucket Size", absl::StrCat(cache.bucket_bytes / io::kKiB, "K"));
+  return absl::StrCat(Printable(name), ":\n", fields.text());
+}
+
+std::string RecoveryPlan(const raid::JournalReport& report) {
+  if (report.damaged_tail)
+    return "refused, as the first record is damaged; --assemble --force gives "
+           "up the log and resyncs";
+  if (report.rows_with_parity == 0 && report.data_only_rows == 0)
+    return "nothing to replay";
+  return absl::StrCat("write ", report.rows_with_parity,
+                      " rows as they are, and compute parity for ",
+                      report.data_only_rows, " more");
+}
+
+}  // namespace
+
+std::string DescribeHeader(const DeviceHeader& header, Format format) {
+  if (const auto* cache = std::get_if<cache::Superblock>(&header.superblock))
+    return DescribeCache(header.name, *cache, format);
+  const auto& superblock = std::get<Superblock>(header.superblock);
+  if (format == Format::kBrief) return MemberLine(superblock);
+  if (format == Format::kExport) return MemberExport(superblock);
+  return format == Format::kJson ? MemberJson(header, superblock)
+                                 : MemberText(header, superblock);
+}
+
+std::string DescribeJournal(const std::string& name,
+                            const raid::JournalReport& report, Format format) {
+  if (format == Format::kJson) {
+    return Dump({{"device", name},
+                 {"size_bytes", report.size_bytes},
+                 {"used_bytes", report.used_bytes},
+                 {"tail_sector", report.tail_sector},
+                 {"first_sequence", report.first_sequence},
+                 {"records", report.records},
+                 {"data_entries", report.data_entries},
+                 {"parity_entries", report.parity_entries},
+                 {"flush_entries", report.flush_entries},
+                 {"rows_with_parity", report.rows_with_parity},
+                 {"data_only_rows", report.data_only_rows},
+                 {"dirty_bytes", report.dirty_bytes},
+                 {"damaged_tail", report.damaged_tail},
+                 {"torn_record", report.torn_record}});
+  }
+  FieldList fields(18);
+  fields.Add("Log Size", Sectors(report.size_bytes / io::kSectorSize));
+  fields.Add("Log Used", Sectors(report.used_bytes / io::kSectorSize));
+  fields.Add("Tail", absl::StrCat("sector ", report.tail_sector, ", sequence ",
+                                  report.first_sequence));
+  fields.Add(
+      "Records",
+      absl::StrCat(report.records, report.torn_record
+                                       ? ", and a torn one that does not count"
+                                       : ""));
+  fields.Add("Entries",
+             absl::StrCat(report.data_entries, " data, ", report.parity_entries,
+                          " parity, ", report.flush_entries, " flush"));
+  fields.Gap();
+  fields.Add("Rows With Parity", report.rows_with_parity);
+  fields.Add("Data-Only Rows", report.data_only_rows);
+  fields.Add("Dirty Data", absl::StrCat(report.dirty_bytes / io::kKiB, " KiB ",
+                                        BothSizes(report.dirty_bytes)));
+  fields.Add("Recovery", RecoveryPlan(report));
+  return absl::StrCat(Printable(name), ":\n", fields.text());
+}
+
+}  // namespace nbdraid::tools

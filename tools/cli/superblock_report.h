@@ -1,0 +1,22 @@
+#ifndef NBDRAID_TOOLS_CLI_SUPERBLOCK_REPORT_H_
+#define NBDRAID_TOOLS_CLI_SUPERBLOCK_REPORT_H_
+
+#include <string>
+
+#include "raid/start.h"
+#include "tools/cli/command.h"
+#include "tools/cli/device_header.h"
+
+namespace nbdraid::tools {
+
+// What --examine prints for one device. For Format::kBrief it is the line of
+// the device's array, and empty if it has none.
+std::string DescribeHeader(const DeviceHeader& header, Format format);
+
+// What --examine-journal prints for one.
+std::string DescribeJournal(const std::string& name,
+                            const raid::JournalReport& report, Format format);
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_CLI_SUPERBLOCK_REPORT_H_

@@ -1,0 +1,25 @@
+#ifndef NBDRAID_TOOLS_DAEMON_COMMANDS_H_
+#define NBDRAID_TOOLS_DAEMON_COMMANDS_H_
+
+#include "control/message.h"
+#include "io/task.h"
+#include "tools/daemon/served.h"
+
+namespace nbdraid::tools {
+
+// Answers a request from the control socket. nbdraid is the only client, and
+// these are not a public interface.
+//
+//   get NAME...            each value
+//   list                   each attribute's path and value
+//   set NAME=VALUE...
+//   detail FORMAT          the text, and the exit status for --test
+//   status                 the array's part of --status
+//   progress               a line about the sync or stop under way, if any
+//   manage OPERATION DEVICE ARGUMENT [force]    lines that say what was done
+io::Task<control::Reply> RunCommand(const Served& served,
+                                    control::Words request);
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_DAEMON_COMMANDS_H_

@@ -1,0 +1,26 @@
+#ifndef NBDRAID_TOOLS_DAEMON_CONTENTS_H_
+#define NBDRAID_TOOLS_DAEMON_CONTENTS_H_
+
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "io/block_device.h"
+#include "io/task.h"
+#include "raid/superblock.h"
+
+namespace nbdraid::tools {
+
+// What a user might not want overwritten.
+struct Contents {
+  // Follows the device's name: "holds an ext4 file system". Empty for nothing.
+  std::string description;
+  std::optional<raid::Superblock> superblock;
+};
+
+// Looks for md's superblock, and for all that libblkid knows. It only reads.
+io::Task<absl::StatusOr<Contents>> FindContents(io::BlockDevice& device);
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_DAEMON_CONTENTS_H_

@@ -1,0 +1,68 @@
+#include "tools/daemon/device_opener.h"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
+
+namespace nbdraid::tools {
+
+io::Task<DeviceOpener::Facts> DeviceOpener::Inspect(std::string name) {
+  Facts facts;
+  co_await loop_.Offload([&] {
+    facts.identity = io::DeviceIdentity(name).value_or(name);
+    struct stat status{};
+    if (stat(name.c_str(), &status) == 0) facts.number = status.st_rdev;
+  });
+  co_return facts;
+}
+
+io::Task<absl::StatusOr<std::vector<raid::DevicePtr>>> DeviceOpener::OpenAll(
+    std::vector<std::string> names, bool may_be_read_only) {
+  std::map<std::string, std::string> names_by_identity;
+  for (const std::string& name : names) {
+    const Facts facts = co_await Inspect(name);
+    const auto [first, added] = names_by_identity.emplace(facts.identity, name);
+    if (!added) {
+      co_return absl::InvalidArgumentError(absl::StrCat(
+          name, " is given twice",
+          first->second == name ? ""
+                                : absl::StrCat(", also as ", first->second),
+          "; name each device once"));
+    }
+    opened_[name] = facts;
+  }
+  io::OpenOptions read_only = options_;
+  read_only.access = io::Access::kReadOnly;
+  std::vector<raid::DevicePtr> devices;
+  for (const std::string& name : names) {
+    auto device = co_await io::OpenDevice(loop_, name, options_);
+    const bool in_use = absl::IsFailedPrecondition(device.status());
+    if (!device.ok() && !in_use && may_be_read_only) {
+      device = co_await io::OpenDevice(loop_, name, read_only);
+    }
+    CO_ASSIGN_OR_RETURN(devices.emplace_back(), std::move(device));
+  }
+  co_return devices;
+}
+
+io::Task<std::optional<std::string>> DeviceOpener::Find(
+    std::string name, std::vector<std::string> held) {
+  // The name alone must do for a device that has vanished.
+  if (std::ranges::find(held, name) != held.end()) co_return name;
+  const Facts facts = co_await Inspect(name);
+  for (const std::string& candidate : held) {
+    if (opened_[candidate].identity == facts.identity) co_return candidate;
+  }
+  co_return std::nullopt;
+}
+
+dev_t DeviceOpener::DeviceNumber(const std::string& name) const {
+  const auto found = opened_.find(name);
+  return found == opened_.end() ? 0 : found->second.number;
+}
+
+}  // namespace nbdraid::tools

@@ -1,0 +1,52 @@
+#ifndef NBDRAID_TOOLS_DAEMON_DEVICE_OPENER_H_
+#define NBDRAID_TOOLS_DAEMON_DEVICE_OPENER_H_
+
+#include <sys/types.h>
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "io/system/open_device.h"
+#include "io/system/system_loop.h"
+#include "io/task.h"
+#include "raid/array.h"
+
+namespace nbdraid::tools {
+
+// Opens an array's devices, and knows each again by any of its names.
+class DeviceOpener {
+ public:
+  DeviceOpener(io::SystemLoop& loop, io::OpenOptions options)
+      : loop_(loop), options_(options) {}
+
+  // Refuses a device that is named twice. With `may_be_read_only`, one that
+  // cannot be written is opened too.
+  io::Task<absl::StatusOr<std::vector<raid::DevicePtr>>> OpenAll(
+      std::vector<std::string> names, bool may_be_read_only = false);
+
+  // Which of `held`, all opened here, is the device called `name`.
+  io::Task<std::optional<std::string>> Find(std::string name,
+                                            std::vector<std::string> held);
+
+  // 0 unless `name` was a block device when it was opened.
+  dev_t DeviceNumber(const std::string& name) const;
+
+ private:
+  struct Facts {
+    std::string identity;
+    dev_t number = 0;
+  };
+
+  io::Task<Facts> Inspect(std::string name);
+
+  io::SystemLoop& loop_;
+  const io::OpenOptions options_;
+  std::map<std::string, Facts> opened_;
+};
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_DAEMON_DEVICE_OPENER_H_

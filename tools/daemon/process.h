@@ -1,0 +1,31 @@
+#ifndef NBDRAID_TOOLS_DAEMON_PROCESS_H_
+#define NBDRAID_TOOLS_DAEMON_PROCESS_H_
+
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "io/system/unique_fd.h"
+
+namespace nbdraid::tools {
+
+// The server's ties to whoever started it. Until Ready it shares their terminal
+// and process group, so it can show progress, ask, and be interrupted.
+class Process {
+ public:
+  // Closes what was inherited. In the background it forks, and returns only in
+  // the child; the parent exits at Ready, or when the child does.
+  static absl::StatusOr<Process> Start(bool background);
+
+  // In the background, standard error goes to `log_file` from here on.
+  void Ready(const std::string& log_file);
+  void Stopping();
+
+ private:
+  Process() = default;
+
+  io::UniqueFd parent_;
+};
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_DAEMON_PROCESS_H_

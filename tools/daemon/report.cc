@@ -1,0 +1,84 @@
+#include "tools/daemon/report.h"
+
+#include <array>
+
+#include "absl/strings/str_cat.h"
+#include "control/md_attributes.h"
+#include "tools/text.h"
+
+namespace nbdraid::tools {
+
+using raid::DeviceRole;
+using raid::SyncAction;
+
+DeviceCounts CountDevices(const raid::ArrayStatus& array) {
+  DeviceCounts counts;
+  for (const raid::DeviceStatus& device : array.devices) {
+    ++(device.role == DeviceRole::kFaulty ? counts.failed : counts.working);
+    if (device.role == DeviceRole::kActive) {
+      ++counts.active;
+    } else if (device.role != DeviceRole::kFaulty &&
+               device.role != DeviceRole::kJournal) {
+      ++counts.spare;
+    }
+  }
+  return counts;
+}
+
+std::string StateWords(const raid::ArrayStatus& array) {
+  std::string words = array.clean ? "clean" : "active";
+  if (array.failed) {
+    words += ", FAILED";
+  } else if (array.degraded > 0) {
+    words += ", degraded";
+  }
+  if (array.sync.action == SyncAction::kRecover) {
+    words += ", recovering";
+  } else if (array.sync.action == SyncAction::kCheck) {
+    words += ", checking";
+  } else if (control::IsSyncing(array.sync)) {
+    words += ", resyncing";
+  } else if (array.sync.resync_pending) {
+    words += ", resyncing (PENDING)";
+  }
+  if (array.journal.failed) words += ", journal failed";
+  if (array.read_only) words += ", read-only";
+  return words;
+}
+
+std::string RoleWords(DeviceRole role) {
+  constexpr std::array kWords = {"active sync",      "spare rebuilding",
+                                 "spare rebuilding", "spare",
+                                 "journal",          "faulty"};
+  return kWords[static_cast<size_t>(role)];
+}
+
+bool HoldsSlot(const raid::DeviceStatus& device) {
+  return device.slot && device.role != DeviceRole::kFaulty;
+}
+
+bool IsPlain(const raid::ArrayStatus& array) {
+  return array.geometry.level == raid::Level::kPlain;
+}
+
+std::string StartedLine(const control::Snapshot& now,
+                        const std::string& socket) {
+  const raid::ArrayStatus& array = now.array;
+  std::string line = absl::StrCat(now.name, " has been started");
+  if (!IsPlain(array)) {
+    const DeviceCounts counts = CountDevices(array);
+    absl::StrAppend(&line, " with ", counts.active,
+                    counts.active == 1 ? " drive" : " drives");
+    if (array.degraded > 0)
+      absl::StrAppend(&line, " (out of ", array.geometry.members, ")");
+    if (counts.spare > 0)
+      absl::StrAppend(&line, " and ", counts.spare,
+                      counts.spare == 1 ? " spare" : " spares");
+  }
+  if (array.journal.size_bytes > 0)
+    line += IsPlain(array) ? " with a journal" : " and a journal";
+  return absl::StrCat(line, array.read_only ? ", read-only" : "", ": ",
+                      BinarySize(array.geometry.array_bytes()), " on ", socket);
+}
+
+}  // namespace nbdraid::tools

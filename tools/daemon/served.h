@@ -1,0 +1,28 @@
+#ifndef NBDRAID_TOOLS_DAEMON_SERVED_H_
+#define NBDRAID_TOOLS_DAEMON_SERVED_H_
+
+#include <string>
+
+#include "control/controller.h"
+#include "io/loop.h"
+#include "tools/daemon/device_opener.h"
+#include "tools/server_options.h"
+#include "tools/volume_stack.h"
+
+namespace nbdraid::tools {
+
+// The running server, as a command sees it.
+struct Served {
+  io::Loop& loop;
+  const ServerOptions& options;
+  Stack& stack;
+  control::Controller& controller;
+  DeviceOpener& opener;
+  std::string socket;  // The export's.
+  int clients = 0;
+  bool stopping = false;
+};
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_DAEMON_SERVED_H_

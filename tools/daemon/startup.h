@@ -1,0 +1,20 @@
+#ifndef NBDRAID_TOOLS_DAEMON_STARTUP_H_
+#define NBDRAID_TOOLS_DAEMON_STARTUP_H_
+
+#include "io/system/system_loop.h"
+#include "io/task.h"
+#include "tools/daemon/device_opener.h"
+#include "tools/server_options.h"
+#include "tools/volume_stack.h"
+
+namespace nbdraid::tools {
+
+// Opens the devices, and creates, assembles or builds what `options` asks for.
+// It talks to the terminal, if there is one.
+io::Task<Stack::Started> StartStack(io::SystemLoop& loop,
+                                    const ServerOptions& options,
+                                    DeviceOpener& opener);
+
+}  // namespace nbdraid::tools
+
+#endif  // NBDRAID_TOOLS_DAEMON_STARTUP_H_
