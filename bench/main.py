@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import cache
 import chart
 import rebuild
 import report
@@ -20,7 +21,7 @@ from fio import Sample
 from servers import Rig
 
 _ROOT = Path(__file__).resolve().parents[1]
-_CHECKS = scale.CHECKS | write_back.CHECKS
+_CHECKS = scale.CHECKS | write_back.CHECKS | cache.CHECKS
 
 
 def _parse_arguments() -> argparse.Namespace:
@@ -68,7 +69,7 @@ def _run(arguments: argparse.Namespace, folder: Path) -> None:
     programs = arguments.programs or _ROOT / "bazel-bin"
     rig = Rig(programs.absolute(), folder, arguments.seconds)
     known = [
-        row for kind in (speed, rebuild, slow_disks) for row in kind.comparisons(rig)
+        row for kind in (speed, rebuild, slow_disks, cache) for row in kind.comparisons(rig)
     ]
     names = [*(comparison.name for comparison in known), *_CHECKS]
     chosen = _select(names, arguments.rows)

@@ -29,7 +29,7 @@ class Policy {
   virtual bool Rescues(int /*hits*/) const { return false; }
   // Where a block goes that enters the cache.
   virtual Tier Admit(Block /*block*/) const { return Tier::kNew; }
-  // Hears of a block that has left, and would deserve its place if it returned.
+  // Hears of a block that was evicted from the new tier.
   virtual void Remember(Block /*block*/) {}
 
   virtual uint64_t memory_bytes() const { return 0; }

@@ -119,8 +119,6 @@ bool Store::TryPut(Block block, io::ConstBytes data) {
 void Store::Forget(BlockRange blocks) {
   for (; (blocks.begin = directory_->NextCached(blocks)) < blocks.end;
        ++blocks.begin) {
-    const std::optional<Slot> slot = directory_->Find(blocks.begin);
-    if (slot && directory_->Hits(*slot) > 0) policy().Remember(blocks.begin);
     directory_->Erase(blocks.begin);
   }
 }

@@ -26,11 +26,11 @@ constexpr std::array<absl::string_view, 4> kPolicies = {"lru", "fifo", "random",
 
 // A setting that `show` prints and `parse` reads.
 template <typename T, typename Show, typename Parse>
-Attribute Setting(absl::string_view name, std::string help, T Settings::* field,
-                  Show show, Parse parse) {
+Attribute Setting(absl::string_view name, const std::string& help,
+                  T Settings::* field, Show show, Parse parse) {
   return {
       .path = absl::StrCat("cache/", name),
-      .help = std::move(help),
+      .help = help,
       .show =
           [=](const View& view) {
             return show(view.all.tunables.cache.*field);
@@ -43,17 +43,16 @@ Attribute Setting(absl::string_view name, std::string help, T Settings::* field,
 }
 
 template <typename T>
-Attribute CountSetting(absl::string_view name, std::string help,
+Attribute CountSetting(absl::string_view name, const std::string& help,
                        T Settings::* field, uint64_t max) {
   return Setting(
-      name, std::move(help), field,
-      [](uint64_t value) { return absl::StrCat(value); },
+      name, help, field, [](uint64_t value) { return absl::StrCat(value); },
       [=](absl::string_view text) { return ParseNumber(text, 0, max); });
 }
 
-Attribute SizeSetting(absl::string_view name, std::string help,
+Attribute SizeSetting(absl::string_view name, const std::string& help,
                       uint64_t Settings::* field, uint64_t max) {
-  return Setting(name, std::move(help), field, ShowHumanBytes,
+  return Setting(name, help, field, ShowHumanBytes,
                  [=](absl::string_view text) -> absl::StatusOr<uint64_t> {
                    ASSIGN_OR_RETURN(const uint64_t bytes, ParseBytes(text));
                    if (bytes <= max) return bytes;

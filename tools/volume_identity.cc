@@ -9,14 +9,12 @@
 #include <ctime>
 #include <filesystem>
 #include <fstream>
-#include <utility>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/time/clock.h"
 #include "absl/time/time.h"
-#include "io/status_macros.h"
 #include "io/system/open_device.h"
 
 namespace nbdraid::tools {
@@ -50,28 +48,6 @@ std::string FileIdentity(const std::string& path, const struct statx& file) {
   return absl::StrCat("file:", file.stx_ino, ":", FormatTime(file.stx_btime));
 }
 
-// `disk` is its folder in sysfs.
-std::string DiskIdentity(const fs::path& disk, const std::string& sysfs) {
-  if (!FirstLine(disk / "partition").empty()) {
-    return absl::StrCat(DiskIdentity(disk.parent_path(), sysfs), "@",
-                        FirstLine(disk / "start"));
-  }
-  if (const std::string backing = FirstLine(disk / "loop/backing_file");
-      !backing.empty()) {
-    const std::string offset = FirstLine(disk / "loop/offset");
-    return absl::StrCat(
-        VolumeIdentity(backing, sysfs).value_or("path:" + backing),
-        offset == "0" ? "" : "+" + offset);
-  }
-  for (const char* source : {"wwid", "device/wwid", "dm/uuid", "md/uuid",
-                             "serial", "device/serial", "dm/name"}) {
-    if (const std::string id = FirstLine(disk / source); !id.empty()) {
-      return absl::StrCat("disk:", id);
-    }
-  }
-  return absl::StrCat("path:/dev/", disk.filename().string());
-}
-
 bool KeepsFineTimes(const std::string& path) {
   struct statfs system{};
   if (statfs(path.c_str(), &system) != 0) return false;
@@ -88,8 +64,7 @@ absl::Time CoarseNow() {
 
 }  // namespace
 
-absl::StatusOr<std::string> VolumeIdentity(const std::string& name,
-                                           const std::string& sysfs) {
+absl::StatusOr<std::string> VolumeIdentity(const std::string& name) {
   if (io::IsNbdUri(name)) return io::LastingUriIdentity(name);
   struct statx file{};
   if (statx(AT_FDCWD, name.c_str(), 0, STATX_TYPE | STATX_INO | STATX_BTIME,
@@ -97,10 +72,28 @@ absl::StatusOr<std::string> VolumeIdentity(const std::string& name,
     return absl::ErrnoToStatus(errno, name);
   }
   if (!S_ISBLK(file.stx_mode)) return FileIdentity(name, file);
-  return DiskIdentity(
-      Canonical(absl::StrCat(sysfs, "/dev/block/", file.stx_rdev_major, ":",
-                             file.stx_rdev_minor)),
-      sysfs);
+  return DiskIdentity(Canonical(absl::StrCat(
+      "/sys/dev/block/", file.stx_rdev_major, ":", file.stx_rdev_minor)));
+}
+
+std::string DiskIdentity(const fs::path& disk) {
+  if (!FirstLine(disk / "partition").empty()) {
+    return absl::StrCat(DiskIdentity(disk.parent_path()), "@",
+                        FirstLine(disk / "start"));
+  }
+  if (const std::string backing = FirstLine(disk / "loop/backing_file");
+      !backing.empty()) {
+    const std::string offset = FirstLine(disk / "loop/offset");
+    return absl::StrCat(VolumeIdentity(backing).value_or("path:" + backing),
+                        offset == "0" ? "" : "+" + offset);
+  }
+  for (const char* source : {"wwid", "device/wwid", "dm/uuid", "md/uuid",
+                             "serial", "device/serial", "dm/name"}) {
+    if (const std::string id = FirstLine(disk / source); !id.empty()) {
+      return absl::StrCat("disk:", id);
+    }
+  }
+  return absl::StrCat("path:/dev/", disk.filename().string());
 }
 
 std::string ChangeStamp(const std::string& name) {

@@ -11,12 +11,13 @@
 #include <filesystem>
 #include <fstream>
 #include <utility>
+#include <vector>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "glog/logging.h"
 #include "io/status_macros.h"
 #include "io/system/unique_fd.h"
 #include "tools/volume_identity.h"
@@ -26,6 +27,8 @@ namespace {
 
 namespace fs = std::filesystem;
 
+// For a root file system that is read-only.
+constexpr const char* kLastResort = "/run/nbdraid-state";
 constexpr absl::string_view kFirstLine = "nbdraid volume record 1";
 constexpr absl::string_view kLastLine = "end";
 
@@ -35,24 +38,44 @@ fs::path PathFromEnvironment(const char* name) {
   return value != nullptr && value[0] == '/' ? value : "";
 }
 
-// It must outlast a reboot, which the run directory does not.
-fs::path StateDirectory() {
-  if (const char* chosen =
-          std::getenv("NBDRAID_STATE_DIR");  // NOLINT(concurrency-mt-unsafe)
-      chosen != nullptr && chosen[0] != '\0') {
+// The best is first. All but kLastResort outlast a reboot.
+std::vector<fs::path> StateDirectories() {
+  // NOLINTNEXTLINE(concurrency-mt-unsafe)
+  const char* chosen = std::getenv("NBDRAID_STATE_DIR");
+  if (chosen != nullptr && chosen[0] != '\0') {
     std::error_code ignored;
-    return fs::absolute(chosen, ignored);
+    return {fs::absolute(chosen, ignored)};
   }
-  if (geteuid() == 0) return "/var/lib/nbdraid";
+  if (geteuid() == 0) return {"/var/lib/nbdraid", kLastResort};
+  const fs::path homeless = absl::StrCat("/var/tmp/nbdraid-", geteuid());
   if (const fs::path state = PathFromEnvironment("XDG_STATE_HOME");
       !state.empty()) {
-    return state / "nbdraid";
+    return {state / "nbdraid", homeless};
   }
-  if (const fs::path home = PathFromEnvironment("HOME");
-      access(home.c_str(), W_OK) == 0) {
-    return home / ".local/state/nbdraid";
+  if (const fs::path home = PathFromEnvironment("HOME"); !home.empty()) {
+    return {home / ".local/state/nbdraid", homeless};
   }
-  return absl::StrCat("/var/tmp/nbdraid-", geteuid());
+  return {homeless};
+}
+
+bool Exists(const fs::path& path) { return access(path.c_str(), F_OK) == 0; }
+
+bool CanMake(fs::path path) {
+  while (!Exists(path) && path.has_relative_path()) path = path.parent_path();
+  return access(path.c_str(), W_OK) == 0;
+}
+
+// Where the record is, or else where it can be put.
+fs::path RecordPath(const std::string& identity) {
+  const uint64_t hash = crc64_ecma_refl(
+      0, reinterpret_cast<const unsigned char*>(identity.data()),
+      identity.size());
+  std::vector<fs::path> paths = StateDirectories();
+  for (fs::path& path : paths)
+    path /= absl::StrCat("volume-", absl::Hex(hash, absl::kZeroPad16));
+  auto found = std::ranges::find_if(paths, Exists);
+  if (found == paths.end()) found = std::ranges::find_if(paths, CanMake);
+  return found == paths.end() ? paths.front() : *found;
 }
 
 std::string Encode(const std::string& identity, const VolumeRecord& record) {
@@ -107,7 +130,7 @@ absl::Status Sync(const fs::path& path) {
 }
 
 absl::Status MakeDirectory(const fs::path& path) {
-  if (access(path.c_str(), F_OK) == 0) return absl::OkStatus();
+  if (Exists(path)) return absl::OkStatus();
   RETURN_IF_ERROR(MakeDirectory(path.parent_path()));
   if (mkdir(path.c_str(), S_IRWXU) != 0 && errno != EEXIST) return Errno(path);
   return Sync(path.parent_path());
@@ -127,13 +150,9 @@ absl::Status CheckOwner(const fs::path& directory) {
 class LedgerFile final : public VolumeLedger {
  public:
   LedgerFile(std::string volume, std::string identity)
-      : volume_(std::move(volume)), identity_(std::move(identity)) {
-    const uint64_t hash = crc64_ecma_refl(
-        0, reinterpret_cast<const unsigned char*>(identity_.data()),
-        identity_.size());
-    path_ = StateDirectory() /
-            absl::StrCat("volume-", absl::Hex(hash, absl::kZeroPad16));
-  }
+      : volume_(std::move(volume)),
+        identity_(std::move(identity)),
+        path_(RecordPath(identity_)) {}
 
   const std::string& identity() const override { return identity_; }
   std::string Stamp() override { return ChangeStamp(volume_); }
@@ -156,8 +175,11 @@ class LedgerFile final : public VolumeLedger {
   }
 
   absl::Status Save(const VolumeRecord& record) override {
+    LOG_IF(WARNING, record.dirty && path_.parent_path() == kLastResort)
+        << "/var/lib cannot be written, so after a reboot nothing will know "
+           "that the volume needs its journal; set NBDRAID_STATE_DIR";
     const absl::Status status = Replace(record);
-    if (status.ok()) return status;
+    if (status.ok()) return absl::OkStatus();
     return absl::InternalError(
         absl::StrCat("cannot keep the volume's record: ", status.message(),
                      "; NBDRAID_STATE_DIR chooses another place"));
