@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -35,10 +36,27 @@ struct ZeroOptions {
   Durability durability = Durability::kVolatile;
 };
 
+// Adds a piece to a vectored request, as part of the last one if it follows it.
+template <typename Pieces>
+void AppendPiece(Pieces& pieces, typename Pieces::value_type piece) {
+  if (!pieces.empty() &&
+      pieces.back().data() + pieces.back().size() == piece.data()) {
+    pieces.back() = {pieces.back().data(), pieces.back().size() + piece.size()};
+  } else {
+    pieces.push_back(piece);
+  }
+}
+
 struct Extent {
   uint64_t length = 0;
   bool hole = false;  // Takes no space.
   bool zero = false;  // Certainly reads as zeros.
+};
+
+struct FileRange {
+  int fd = -1;
+  uint64_t offset = 0;
+  uint64_t length = 0;
 };
 
 // Storage, with any number of requests in flight that end in any order. Memory
@@ -79,6 +97,15 @@ class BlockDevice {
   // Describes a non-empty prefix of the range. By default all of it is data.
   virtual Task<absl::StatusOr<Extent>> Describe(uint64_t offset,
                                                 uint64_t length);
+
+  // If the range's content is now in the page cache of files, appends where and
+  // returns true, so that it can be sent with no copy. The descriptors are good
+  // until the caller next suspends. Those places never come to hold anything
+  // but this range's content.
+  virtual bool Locate(uint64_t /*offset*/, uint64_t /*length*/,
+                      std::vector<FileRange>& /*ranges*/) {
+    return false;
+  }
 
   Task<absl::Status> Read(uint64_t offset, Bytes bytes);
   Task<absl::Status> Write(uint64_t offset, ConstBytes bytes,

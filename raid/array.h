@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -18,7 +19,7 @@ namespace nbdraid::raid {
 // The array lets go of a device when it is removed or the array is destroyed.
 using DevicePtr = std::shared_ptr<io::BlockDevice>;
 
-class Engine;
+struct Engine;
 
 // A running array, or a plain volume. See start.h for how to get one.
 //
@@ -44,6 +45,8 @@ class Array final : public io::BlockDevice {
                               io::Durability durability) override;
   io::Task<absl::StatusOr<io::Extent>> Describe(uint64_t offset,
                                                 uint64_t length) override;
+  bool Locate(uint64_t offset, uint64_t length,
+              std::vector<io::FileRange>& ranges) override;
 
   // Waits for writes in flight, refuses later ones, puts everything on the
   // members and marks them clean. It ends even if every device fails; what

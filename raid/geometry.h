@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 
+#include "absl/container/inlined_vector.h"
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
 #include "io/buffer.h"
@@ -21,11 +22,14 @@ using Row = io::Ordinal<struct RowTag>;
 struct RowRange {
   uint64_t size() const { return end - begin; }
   bool empty() const { return begin >= end; }
+  bool contains(Row row) const { return begin <= row && row < end; }
   bool operator==(const RowRange&) const = default;
 
   Row begin;
   Row end;
 };
+
+inline RowRange Only(Row row) { return {.begin = row, .end = row + 1}; }
 
 // One page of one member.
 struct Cell {
@@ -34,6 +38,23 @@ struct Cell {
   Row row;
   int slot = 0;
 };
+
+// Pages that follow each other both in the array and on one member.
+struct Run {
+  RowRange rows() const {
+    return {.begin = first.row, .end = first.row + pages};
+  }
+
+  ArrayPage page;
+  Cell first;
+  uint64_t pages = 0;
+};
+using Runs = absl::InlinedVector<Run, 2>;
+using RowRanges = absl::InlinedVector<RowRange, 2>;
+
+// The rows that `runs` touch, in rising order, and cut into ranges of at most
+// `most_rows`.
+RowRanges RowsOf(const Runs& runs, uint64_t most_rows = ~uint64_t{0});
 
 enum class Level : int8_t {
   kPlain = -1,  // One volume with no parity.
@@ -78,6 +99,7 @@ struct Geometry {
   Cell Locate(ArrayPage page) const;
   // The reverse of Locate, for a cell that holds data.
   ArrayPage PageAt(Cell cell) const;
+  Runs Split(ArrayPage first, uint64_t pages) const;
 
   bool operator==(const Geometry&) const = default;
 
@@ -87,6 +109,9 @@ struct Geometry {
   uint64_t chunk_bytes = 512 * io::kKiB;
   uint64_t rows = 0;  // A whole number of chunks.
 };
+
+// A plain volume as an array of one member. Its last page may be partial.
+Geometry PlainGeometry(uint64_t volume_bytes);
 
 // "raid5", or "linear" for a plain volume.
 std::string LevelName(Level level);

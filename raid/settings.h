@@ -60,7 +60,7 @@ struct SyncSettings {
 // All that can be tuned while an array runs. None of it is stored.
 struct Settings {
   JournalMode journal_mode = JournalMode::kWriteThrough;
-  uint64_t stripe_cache_rows = 256;
+  uint64_t stripe_cache_rows = 1024;
   // Bytes. Unset means what the stripe cache holds.
   std::optional<uint64_t> dirty_limit;
   WritebackSettings writeback;

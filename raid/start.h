@@ -27,6 +27,7 @@ inline constexpr uint64_t kMinJournalBytes = 16 * io::kMiB;
 using StartedArray = absl::StatusOr<std::unique_ptr<Array>>;
 
 struct StartOptions {
+  Settings settings;
   // No device is written, and what is in the journal is still served.
   bool read_only = false;
   // Start with no resync, rebuild or scrub, as if sync_action were frozen.
@@ -78,11 +79,17 @@ io::Task<StartedArray> AssembleArray(io::Loop& loop, AssembleOptions options,
 
 struct VolumeOptions {
   DevicePtr volume;
-  // Tells this volume from all others. A journal records it, and one that holds
-  // data for another identity or size is refused.
+  // Tells this volume from all others. A journal records it, and one for
+  // another identity or size is refused.
   std::string identity;
   // Journals that Array::AddJournal made for this volume.
   std::vector<DevicePtr> journals;
+  // A volume has no superblock to say which journals are current, so its owner
+  // keeps their device UUIDs. This is called when they change, before any write
+  // depends on it, and must make the list durable.
+  std::function<absl::Status(const std::vector<Uuid>&)> record_journals;
+  // That list, if it is known. A journal that is not in it is left out.
+  std::optional<std::vector<Uuid>> current_journals;
 };
 
 // Serves a volume as it is. Nothing but clients' data is ever written to it.

@@ -14,6 +14,7 @@
 #include "io/buffer.h"
 #include "io/task.h"
 #include "raid/geometry.h"
+#include "raid/plan.h"
 
 namespace nbdraid::raid {
 
@@ -53,9 +54,13 @@ inline constexpr uint64_t kSectorsPerPage = io::kPageSize / io::kSectorSize;
 // the event count and update time, so an update by Linux voids it.
 struct Annex {
   uint64_t run_id = 0;  // See Array::previous_run_id.
-  // Rows that are being zeroed without the log. They are the only reason that
-  // the array is marked dirty.
+  // Rows that are being zeroed without the log.
   RowRange zeroing;
+  // How many updates the journal has missed while it is failing but its log
+  // still counts.
+  uint16_t journal_lag = 0;
+  // Of the rows from resync_offset on, but for those being zeroed.
+  Trust trust = Trust::kInSync;
 };
 
 // md's version 1 superblock. Offsets and sizes are in sectors.
@@ -67,6 +72,7 @@ struct Superblock {
   }
   bool has(uint32_t feature) const { return (features & feature) != 0; }
   Metadata metadata() const;
+  uint64_t EncodedBytes() const;
   // Fails for a level, layout or size that we cannot serve.
   absl::StatusOr<Geometry> geometry() const;
 
@@ -104,6 +110,12 @@ struct Superblock {
   int32_t bad_block_offset = 0;
   uint32_t checksum = 0;  // As read. Encoding computes it anew.
 };
+
+// An array that was created again with the same UUID is another array.
+inline bool IsSameArray(const Superblock& a, const Superblock& b) {
+  return a.array_uuid == b.array_uuid &&
+         absl::ToUnixSeconds(a.created) == absl::ToUnixSeconds(b.created);
+}
 
 // Both take one page. Decoding gives NotFound if it is no superblock at all,
 // and DataLoss if it is a damaged one.

@@ -1,0 +1,223 @@
+#include "journal/writer.h"
+
+#include <algorithm>
+#include <optional>
+
+#include "glog/logging.h"
+#include "io/crc32c.h"
+#include "io/status_macros.h"
+
+namespace nbdraid::journal {
+namespace {
+
+using io::Durability;
+using io::kPageSize;
+using io::Task;
+
+constexpr uint64_t kMostBatchPages = 1024;
+constexpr uint64_t kClearingPages = 64;
+
+}  // namespace
+
+Writer::Writer(Ring& ring, Space& space, uint64_t sequence)
+    : ring_(ring),
+      space_(space),
+      sequence_(sequence),
+      durable_(space.head()),
+      stale_begin_(space.head()),
+      stale_end_(space.tail() + ring.pages()),
+      written_(ring.loop()),
+      flushing_(ring.loop(), 1) {}
+
+Task<absl::Status> Writer::Append(std::span<Item> items,
+                                  Durability durability) {
+  Request request{.items = items, .durability = durability};
+  for (Item& item : items) {
+    for (size_t i = 0; i < item.entry.page_count; ++i) {
+      item.entry.pages[i].checksum =
+          io::Crc32c(ring_.seed(), {item.content[i], kPageSize});
+    }
+    request.pages += item.entry.page_count;
+  }
+  queue_.push_back(&request);
+  // Whoever finds the log idle writes for all who wait.
+  while (!request.done) {
+    if (writing_) {
+      co_await written_.Wait();
+    } else {
+      co_await WriteQueued();
+    }
+  }
+  CO_RETURN_IF_ERROR(request.status);
+  if (durability == Durability::kVolatile) co_return absl::OkStatus();
+  const absl::Status flushed = co_await Flush();
+  if (!flushed.ok()) {
+    for (const Item& item : items) {
+      if (item.entry.type == EntryType::kData)
+        space_.Unpin(space_.Locate(item.entry.pages[0]));
+    }
+  }
+  co_return flushed;
+}
+
+Task<absl::Status> Writer::Flush() {
+  const Position target = space_.head();
+  if (durable_ >= target) co_return absl::OkStatus();
+  const io::Semaphore::Permit turn = co_await flushing_.Acquire();
+  if (durable_ >= target) co_return absl::OkStatus();
+  CO_RETURN_IF_ERROR(failure_);
+  const Position covered = space_.head();
+  const absl::Time began = ring_.loop().Now();
+  failure_.Update(co_await ring_.Flush());
+  CO_RETURN_IF_ERROR(failure_);
+  durable_ = std::max(durable_, covered);
+  volatile_since_ = durable_ == space_.head() ? absl::InfiniteFuture() : began;
+  co_return absl::OkStatus();
+}
+
+Task<absl::StatusOr<Position>> Writer::WriteFreshStart() {
+  CHECK(queue_.empty() && !writing_ && !space_.pinned());
+  const io::Buffer page(kPageSize);
+  MetaBuilder(page.bytes(), FreshSequence(), ring_.PageOf(space_.head()))
+      .Seal(ring_.seed());
+  const io::ConstBytes piece = page.bytes();
+  CO_RETURN_IF_ERROR(
+      co_await ring_.Write(space_.head(), {&piece, 1}, Durability::kDurable));
+  co_return space_.head();
+}
+
+void Writer::Restarted() {
+  sequence_ = FreshSequence() + 1;
+  space_.MoveTail(space_.BoundaryAtHead());
+  space_.AddRecord(1, ring_.loop().Now());
+  durable_ = stale_begin_ = stale_end_ = space_.head();
+  volatile_since_ = absl::InfiniteFuture();
+}
+
+// No record in the ring can be numbered this high, since each takes a page.
+uint64_t Writer::FreshSequence() const {
+  return sequence_ + ring_.pages() + 10000;
+}
+
+Task<> Writer::WriteQueued() {
+  writing_ = true;
+  co_await ring_.loop().Yield();
+  const Batch batch = TakeBatch();
+  const absl::Status status = co_await WriteBatch(batch);
+  if (absl::IsResourceExhausted(status)) {
+    // Part of the batch may have been written, and must not come to life.
+    stale_begin_ = space_.head();
+    stale_end_ = std::max(stale_end_, batch.end);
+  } else {
+    failure_.Update(status);
+  }
+  for (Request* request : batch.requests) {
+    request->status = status;
+    request->done = true;
+    for (const Item& item : request->items) {
+      if (status.ok() && item.entry.type == EntryType::kData) {
+        space_.Pin(space_.Locate(item.entry.pages[0]));
+      }
+    }
+  }
+  writing_ = false;
+  written_.NotifyAll();
+}
+
+Writer::Batch Writer::TakeBatch() {
+  Batch batch;
+  uint64_t pages = 0;
+  uint64_t entries = 0;
+  while (!queue_.empty() && pages < kMostBatchPages) {
+    Request* request = batch.requests.emplace_back(queue_.front());
+    queue_.pop_front();
+    pages += request->pages;
+    entries += request->items.size();
+    batch.wants_durability |= request->durability == Durability::kDurable;
+  }
+  LayOut(batch, entries);
+  return batch;
+}
+
+void Writer::LayOut(Batch& batch, uint64_t entries) {
+  batch.meta_pages = io::Buffer(MetaPagesFor(entries) * kPageSize);
+  batch.end = space_.head();
+  const auto add_page = [&](const std::byte* page) {
+    io::AppendPiece(batch.pieces, io::ConstBytes(page, kPageSize));
+    ++batch.record_pages.back();
+    ++batch.end;
+  };
+  const auto open_record = [&] {
+    const size_t index = batch.record_pages.size();
+    const io::Bytes page =
+        batch.meta_pages.bytes().subspan(index * kPageSize, kPageSize);
+    const MetaBuilder meta(page, sequence_ + index, ring_.PageOf(batch.end));
+    batch.record_pages.push_back(0);
+    add_page(page.data());
+    return meta;
+  };
+  MetaBuilder meta = open_record();
+  for (Request* request : batch.requests) {
+    for (Item& item : request->items) {
+      while (!meta.Add(item.entry)) {
+        meta.Seal(ring_.seed());
+        meta = open_record();
+      }
+      for (size_t i = 0; i < item.entry.page_count; ++i) {
+        item.entry.pages[i].position = static_cast<uint32_t>(batch.end.value());
+        add_page(item.content[i]);
+      }
+    }
+  }
+  meta.Seal(ring_.seed());
+}
+
+Task<absl::Status> Writer::WriteBatch(const Batch& batch) {
+  CO_RETURN_IF_ERROR(failure_);
+  CHECK_LE(batch.end - space_.head(), space_.free()) << "no room in the log";
+  CO_RETURN_IF_ERROR(co_await ClearStaleRecords(batch.end));
+  // FUA saves a flush, but covers nothing that came before.
+  const bool fua = batch.wants_durability && durable_ == space_.head();
+  CO_RETURN_IF_ERROR(
+      co_await ring_.Write(space_.head(), batch.pieces,
+                           fua ? Durability::kDurable : Durability::kVolatile));
+  const absl::Time now = ring_.loop().Now();
+  for (const uint64_t pages : batch.record_pages) space_.AddRecord(pages, now);
+  sequence_ += batch.record_pages.size();
+  if (fua) {
+    durable_ = batch.end;
+  } else {
+    volatile_since_ = std::min(volatile_since_, now);
+  }
+  co_return absl::OkStatus();
+}
+
+// A log that goes on from a gap uses the sequence numbers again that were lost
+// there. A record that survived beyond the gap could then follow one of ours,
+// so such records are wiped, durably, before the head comes near them.
+Task<absl::Status> Writer::ClearStaleRecords(Position through) {
+  if (stale_begin_ > through || stale_begin_ >= stale_end_)
+    co_return absl::OkStatus();
+  const Position end = std::min(stale_end_, through + kClearingPages);
+  const io::Buffer pages((end - stale_begin_) * kPageSize);
+  const io::Buffer zeros = io::Buffer::Zeroed(kPageSize);
+  const io::ConstBytes piece = zeros.bytes();
+  for (const Ring::Copy& copy : ring_.copies()) {
+    const bool readable =
+        (co_await ring_.Read(copy, stale_begin_, pages.bytes())).ok();
+    for (Position at = stale_begin_; at < end; ++at) {
+      const io::ConstBytes page =
+          pages.bytes().subspan((at - stale_begin_) * kPageSize, kPageSize);
+      if (readable &&
+          MetaSequence(page, ring_.seed(), ring_.PageOf(at)).value_or(0) <
+              sequence_)
+        continue;
+      CO_RETURN_IF_ERROR(
+          co_await ring_.Write(at, {&piece, 1}, Durability::kDurable));
+    }
+  }
+  stale_begin_ = end;
+  co_return absl::OkStatus();
+}
+
+}  // namespace nbdraid::journal

@@ -1,0 +1,98 @@
+#ifndef NBDRAID_JOURNAL_WRITER_H_
+#define NBDRAID_JOURNAL_WRITER_H_
+
+#include <array>
+#include <coroutine>
+#include <cstdint>
+#include <deque>
+#include <span>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/time/time.h"
+#include "io/block_device.h"
+#include "io/sync.h"
+#include "journal/format.h"
+#include "journal/ring.h"
+#include "journal/space.h"
+
+namespace nbdraid::journal {
+
+// An entry to log and its pages. Appending fills in `entry.pages`.
+struct Item {
+  Entry entry;
+  std::array<const std::byte*, 2> content{};
+};
+
+// Appends to a log with group commit: appends that arrive together share meta
+// pages, one write and one flush. One write is in flight at a time, so a record
+// is complete only when all before it are.
+class Writer {
+ public:
+  // Goes on from `sequence` at the head of `space`. The log up to there must be
+  // durable before anything is appended.
+  Writer(Ring& ring, Space& space, uint64_t sequence);
+
+  // Complete on return, and with kDurable the whole log so far is durable. Each
+  // data page is then pinned. No items make an empty record. The caller has
+  // made sure of the space. ResourceExhausted leaves the log usable.
+  io::Task<absl::Status> Append(std::span<Item> items,
+                                io::Durability durability);
+
+  // Makes durable every append that has returned.
+  io::Task<absl::Status> Flush();
+
+  // Durably writes an empty record that follows from nothing in the ring, and
+  // returns its position. Once that is the durable tail, call Restarted. There
+  // may be no appends meanwhile, and no pins.
+  io::Task<absl::StatusOr<Position>> WriteFreshStart();
+  void Restarted();
+
+  Position durable() const { return durable_; }
+  // When the oldest append that is not durable returned, or never.
+  absl::Time volatile_since() const { return volatile_since_; }
+
+ private:
+  struct Request {
+    std::span<Item> items;
+    io::Durability durability;
+    uint64_t pages = 0;
+    bool done = false;
+    absl::Status status;
+  };
+
+  // Records that are laid out from the head, and not yet written.
+  struct Batch {
+    std::vector<Request*> requests;
+    io::Buffer meta_pages;
+    std::vector<io::ConstBytes> pieces;
+    std::vector<uint64_t> record_pages;
+    Position end;
+    bool wants_durability = false;
+  };
+
+  io::Task<> WriteQueued();
+  Batch TakeBatch();
+  void LayOut(Batch& batch, uint64_t entries);
+  io::Task<absl::Status> WriteBatch(const Batch& batch);
+  io::Task<absl::Status> ClearStaleRecords(Position through);
+  uint64_t FreshSequence() const;
+
+  Ring& ring_;
+  Space& space_;
+  uint64_t sequence_;
+  Position durable_;
+  absl::Time volatile_since_ = absl::InfiniteFuture();
+  // Where records from beyond a gap may still lie: see ClearStaleRecords.
+  Position stale_begin_;
+  Position stale_end_;
+  absl::Status failure_;
+  std::deque<Request*> queue_;
+  bool writing_ = false;
+  io::Condition written_;
+  io::Semaphore flushing_;
+};
+
+}  // namespace nbdraid::journal
+
+#endif  // NBDRAID_JOURNAL_WRITER_H_

@@ -1,0 +1,163 @@
+#include "raid/array.h"
+
+#include <algorithm>
+#include <cstring>
+#include <utility>
+
+#include "io/status_macros.h"
+#include "raid/engine.h"
+#include "raid/journal_changes.h"
+#include "raid/lifecycle.h"
+#include "raid/member_changes.h"
+#include "raid/report.h"
+#include "raid/requests.h"
+#include "raid/zeroing.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::Task;
+
+template <typename Piece>
+size_t TotalSize(std::span<const Piece> pieces) {
+  size_t size = 0;
+  for (const Piece piece : pieces) size += piece.size();
+  return size;
+}
+
+Task<absl::Status> ReadScattered(Engine& engine, uint64_t offset,
+                                 std::span<const io::Bytes> pieces) {
+  const io::Buffer whole(TotalSize(pieces));
+  CO_RETURN_IF_ERROR(co_await ReadBytes(engine, offset, whole.bytes()));
+  const std::byte* next = whole.data();
+  for (const io::Bytes piece : pieces) {
+    std::copy_n(next, piece.size(), piece.begin());
+    next += piece.size();
+  }
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> WriteGathered(Engine& engine, uint64_t offset,
+                                 std::span<const io::ConstBytes> pieces,
+                                 io::Durability durability) {
+  const io::Buffer whole(TotalSize(pieces));
+  std::byte* next = whole.data();
+  for (const io::ConstBytes piece : pieces)
+    next = std::copy(piece.begin(), piece.end(), next);
+  co_return co_await WriteBytes(engine, offset, whole.bytes(), durability);
+}
+
+// Runs a command that changes the array's devices, when no other is running.
+Task<absl::Status> Administer(Engine& engine, Task<absl::Status> command) {
+  const io::Semaphore::Permit turn = co_await engine.administration.Acquire();
+  CO_RETURN_IF_ERROR(CheckOpenToCommands(engine));
+  co_return co_await command;
+}
+
+}  // namespace
+
+Array::Array(std::unique_ptr<Engine> engine) : engine_(std::move(engine)) {}
+Array::~Array() = default;
+
+const io::DeviceInfo& Array::info() const { return engine_->info; }
+
+Task<absl::Status> Array::ReadV(uint64_t offset,
+                                std::span<const io::Bytes> pieces) {
+  return pieces.size() == 1 ? ReadBytes(*engine_, offset, pieces[0])
+                            : ReadScattered(*engine_, offset, pieces);
+}
+
+Task<absl::Status> Array::WriteV(uint64_t offset,
+                                 std::span<const io::ConstBytes> pieces,
+                                 io::Durability durability) {
+  return pieces.size() == 1
+             ? WriteBytes(*engine_, offset, pieces[0], durability)
+             : WriteGathered(*engine_, offset, pieces, durability);
+}
+
+Task<absl::Status> Array::Flush() {
+  ++engine_->context.counters.flush_requests;
+  return FlushWrites(*engine_);
+}
+
+Task<absl::Status> Array::Zero(uint64_t offset, uint64_t length,
+                               io::ZeroOptions options) {
+  return ZeroBytes(*engine_, offset, length, options);
+}
+
+Task<absl::Status> Array::Trim(uint64_t offset, uint64_t length,
+                               io::Durability durability) {
+  return TrimBytes(*engine_, offset, length, durability);
+}
+
+Task<absl::StatusOr<io::Extent>> Array::Describe(uint64_t offset,
+                                                 uint64_t length) {
+  return DescribeBytes(*engine_, offset, length);
+}
+
+bool Array::Locate(uint64_t offset, uint64_t length,
+                   std::vector<io::FileRange>& ranges) {
+  if (engine_->roster.failed() ||
+      !engine_->reader.Locate(offset, length, ranges))
+    return false;
+  Context& context = engine_->context;
+  context.last_request = context.last_request_on_members = context.loop.Now();
+  context.counters.reads += io::DivideUp(length, io::kPageSize);
+  return true;
+}
+
+Task<absl::Status> Array::Stop() { return raid::Stop(*engine_); }
+ArrayStatus Array::Status() const { return Report(*engine_); }
+
+void Array::ClearCounters() {
+  engine_->context.counters = {};
+  for (const ComponentPtr& component : engine_->roster.components())
+    component->traffic = {};
+}
+
+const Settings& Array::settings() const { return engine_->context.settings; }
+Task<absl::Status> Array::Configure(Settings settings) {
+  return raid::Configure(*engine_, settings);
+}
+Task<absl::Status> Array::Drain() { return raid::Drain(*engine_); }
+Task<absl::Status> Array::SetReadOnly(bool read_only) {
+  return raid::SetReadOnly(*engine_, read_only);
+}
+Task<absl::Status> Array::SetSyncAction(SyncAction action) {
+  return engine_->syncer.SetAction(action);
+}
+
+Task<absl::Status> Array::Fail(int number) {
+  return Administer(*engine_, FailDevice(*engine_, number));
+}
+Task<absl::Status> Array::Remove(int number) {
+  return Administer(*engine_, RemoveDevice(*engine_, number));
+}
+Task<absl::Status> Array::Add(DevicePtr device) {
+  return Administer(*engine_, AddSpare(*engine_, std::move(device)));
+}
+Task<absl::Status> Array::ReAdd(DevicePtr device) {
+  return Administer(*engine_, ReAddMember(*engine_, std::move(device)));
+}
+
+Task<absl::Status> Array::Replace(int number, std::optional<int> spare) {
+  return Administer(*engine_, ReplaceMember(*engine_, number, spare));
+}
+
+Task<absl::Status> Array::AddJournal(DevicePtr device) {
+  return Administer(*engine_, raid::AddJournal(*engine_, std::move(device)));
+}
+
+Task<absl::StatusOr<uint64_t>> Array::BeginRun() {
+  CO_RETURN_IF_ERROR(CheckOpenToCommands(*engine_));
+  const uint64_t id = engine_->context.loop.Random() | 1;  // 0 stands for none.
+  engine_->recorder.Set(&Marks::run_id, id);
+  CO_RETURN_IF_ERROR(co_await engine_->recorder.Record());
+  co_return id;
+}
+
+std::optional<uint64_t> Array::previous_run_id() const {
+  return engine_->previous_run_id;
+}
+
+}  // namespace nbdraid::raid

@@ -1,0 +1,55 @@
+#ifndef NBDRAID_RAID_BACKLOG_H_
+#define NBDRAID_RAID_BACKLOG_H_
+
+#include <cstdint>
+#include <optional>
+
+#include "absl/container/btree_map.h"
+#include "absl/status/status.h"
+#include "raid/cell_index.h"
+#include "raid/journal.h"
+#include "raid/page.h"
+#include "raid/row_batch.h"
+
+namespace nbdraid::raid {
+
+// Writes, parity included, that the members should have and may not: rows that
+// recovery found in the log, and rows that met a full file system. Reads of the
+// members go through it, so everything above sees consistent rows, and an array
+// can serve before its log is replayed.
+class Backlog {
+ public:
+  explicit Backlog(Journal& journal) : journal_(journal) {}
+
+  // Takes over what recovery found.
+  void Adopt(CellIndex logged);
+  // Rows that a crash left half zeroed. They read as zeros.
+  RowRange zeroing() const { return zeroing_; }
+  void set_zeroing(RowRange rows) { zeroing_ = rows; }
+  // Keeps what `batch` was to write.
+  void Hold(RowBatch& batch);
+
+  bool empty() const { return logged_.empty() && held_.empty(); }
+  bool out_of_space() const { return !held_.empty(); }
+  uint64_t pages() const { return logged_.pages() + held_.size(); }
+  // The first of `rows` that it has a page of, or their end.
+  Row FirstIn(RowRange rows) const;
+  SlotSet SlotsOf(const BatchRow& row) const;
+
+  io::Task<absl::Status> Read(Cell cell, io::Bytes page);
+  void Erase(Row row, SlotSet slots);
+
+ private:
+  // One pin on the oldest record keeps all that the backlog needs in the log.
+  void PinLog(journal::Position position);
+
+  Journal& journal_;
+  CellIndex logged_;
+  absl::btree_map<CellKey, Page> held_;
+  RowRange zeroing_;
+  std::optional<journal::Position> pin_;
+};
+
+}  // namespace nbdraid::raid
+
+#endif  // NBDRAID_RAID_BACKLOG_H_

@@ -1,0 +1,218 @@
+#include "raid/committer.h"
+
+#include <algorithm>
+
+#include "io/status_macros.h"
+#include "raid/parity.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::Task;
+
+bool AllHoles(const BatchRow& row) {
+  for (const int slot : row.roles.data) {
+    if (!row.after[slot].is_hole()) return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+Task<absl::Status> Committer::Commit(RowBatch& batch, Options options) {
+  CO_RETURN_IF_ERROR(co_await AddDirtyPages(batch));
+  for (BatchRow& row : batch.rows()) AddCachedPages(row);
+  CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
+
+  bool all_rows = true;
+  for (BatchRow& row : batch.rows())
+    all_rows &= AddParity(row, options.last_resort);
+  CO_RETURN_IF_ERROR(
+      co_await (options.logged ? WriteLogged(batch) : WriteUnlogged(batch)));
+  if (!all_rows)
+    co_return absl::DataLossError(
+        "too many blocks of a row are unreadable to write it");
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Committer::Replay(RowBatch& batch) {
+  // A slot that cannot be read gets its content from a rebuild or a repair.
+  for (BatchRow& row : batch.rows())
+    row.facts.wanted = backlog_.SlotsOf(row) - roster_.Unreadable(row.row);
+  CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
+  for (BatchRow& row : batch.rows()) {
+    row.Keep(row.facts.wanted & row.facts.known);
+    if (row.plan.method != Method::kImpossible) continue;
+    context_.unsynced.Add(row.row, Trust::kSuspect);
+    recorder_.Set(&Marks::resync_from, context_.unsynced.from());
+    for (const int slot : row.roles.data & row.facts.unreadable)
+      dirty_.Lose(row.cell(slot));
+    journal_.Fail(
+        absl::DataLossError("it cannot give back a row that it holds"));
+  }
+  const std::span<const RowRange> unguarded =
+      journal_.working() ? std::span<const RowRange>() : batch.ranges();
+  absl::Status status;
+  if (!unguarded.empty()) status = co_await intent_.Begin(unguarded);
+  if (status.ok()) status = co_await members_.Write(batch);
+  if (!unguarded.empty()) intent_.End(unguarded);
+  CO_RETURN_IF_ERROR(status);
+  for (const BatchRow& row : batch.rows())
+    backlog_.Erase(row.row, backlog_.SlotsOf(row));
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Committer::AddDirtyPages(RowBatch& batch) {
+  if (dirty_.index().empty()) co_return absl::OkStatus();
+  for (const RowRange rows : batch.ranges()) {
+    for (const auto& [key, ref] : dirty_.index().In(rows)) {
+      BatchRow& row = batch[key.row()];
+      if (!row.facts.fresh.contains(key.slot())) row.logged.insert(key.slot());
+    }
+  }
+  io::TaskGroup reads(context_.loop);
+  for (BatchRow& row : batch.rows()) {
+    row.facts.fresh |= row.logged;
+    for (const int slot : row.logged) reads.Spawn(ReadDirtyPage(row, slot));
+  }
+  co_return co_await reads.Join();
+}
+
+Task<absl::Status> Committer::ReadDirtyPage(BatchRow& row, int slot) {
+  absl::Status status = co_await dirty_.Read(row.cell(slot), row.after[slot]);
+  if (status.ok()) co_return status;
+  status = co_await dirty_.Read(row.cell(slot), row.after[slot]);
+  if (status.ok()) co_return status;
+  dirty_.Lose(row.cell(slot));
+  journal_.Fail(status);
+  co_return status;
+}
+
+void Committer::AddCachedPages(BatchRow& row) {
+  if (row.facts.fresh.empty() || row.facts.fresh == row.roles.data) return;
+  for (const int slot : row.roles.data | row.roles.parity()) {
+    row.before[slot] = cache_.Find(row.cell(slot), StripeCache::State::kClean);
+    if (row.before[slot]) row.facts.known.insert(slot);
+  }
+}
+
+bool Committer::AddParity(BatchRow& row, bool last_resort) {
+  Counters& counters = context_.counters;
+  const SlotSet fresh = row.facts.fresh;
+  switch (row.plan.method) {
+    case Method::kRead:
+      return true;
+    case Method::kImpossible:
+      if (!MayGoWithoutParity(row, last_resort) || !members_.DisownParity(row))
+        return false;
+      for (const int slot : row.roles.parity()) row.after[slot] = Page::Zeros();
+      row.write = fresh;
+      return true;
+    case Method::kReadModifyWrite:
+      ++counters.read_modify_write_rows;
+      UpdateParity(row.roles, fresh, row.before, row.after);
+      break;
+    case Method::kFullStripe:
+    case Method::kReconstructWrite:
+      ++(fresh == row.roles.data ? counters.full_stripe_rows
+                                 : counters.reconstruct_write_rows);
+      for (const int slot : row.roles.data - fresh)
+        row.after[slot] = row.before[slot];
+      if (AllHoles(row)) {
+        for (const int slot : row.roles.parity())
+          row.after[slot] = Page::Hole();
+      } else {
+        ComputeParity(row.roles, row.after, row.after);
+      }
+      break;
+  }
+  row.write = fresh | row.roles.parity();
+  return true;
+}
+
+bool Committer::MayGoWithoutParity(const BatchRow& row,
+                                   bool last_resort) const {
+  // A read error may pass, and then the old parity is the only copy of
+  // something.
+  return (last_resort || row.read_errors.empty()) &&
+         row.facts.trust != Trust::kSuspect &&
+         (row.facts.fresh & roster_.Missing(row.row)).empty();
+}
+
+std::vector<journal::Item> Committer::ItemsToLog(RowBatch& batch) const {
+  const Geometry& geometry = context_.geometry;
+  std::vector<journal::Item> items;
+  for (const BatchRow& row : batch.rows()) {
+    if (row.write.empty()) continue;
+    for (const int slot : row.facts.fresh - row.logged) {
+      items.push_back(
+          DataItem(geometry.PageAt(row.cell(slot)), row.after[slot].data()));
+    }
+    if (row.roles.p < 0) continue;
+    items.push_back(
+        {.entry = {.type = journal::EntryType::kParity,
+                   .page_count =
+                       static_cast<uint8_t>(geometry.parity_members()),
+                   .sector = row.row.value() * kSectorsPerPage},
+         .content = {
+             row.after[row.roles.p].data(),
+             row.roles.q < 0 ? nullptr : row.after[row.roles.q].data()}});
+  }
+  return items;
+}
+
+Task<absl::Status> Committer::WriteLogged(RowBatch& batch) {
+  std::vector<journal::Item> items = ItemsToLog(batch);
+  CO_RETURN_IF_ERROR(co_await (
+      items.empty() ? journal_.Flush()
+                    : journal_.Append(items, io::Durability::kDurable)));
+  const absl::Status status = co_await WriteMembers(batch);
+  for (const journal::Item& item : items) {
+    if (item.entry.type == journal::EntryType::kData)
+      journal_.Unpin(item.entry.pages[0]);
+  }
+  co_return status;
+}
+
+Task<absl::Status> Committer::WriteUnlogged(RowBatch& batch) {
+  absl::Status status = co_await intent_.Begin(batch.ranges());
+  if (status.ok()) status = co_await WriteMembers(batch);
+  intent_.End(batch.ranges());
+  co_return status;
+}
+
+Task<absl::Status> Committer::WriteMembers(RowBatch& batch) {
+  const absl::Status status = co_await members_.Write(batch);
+  if (roster_.failed()) co_return roster_.Health();
+  if (!status.ok()) backlog_.Hold(batch);
+  for (const BatchRow& row : batch.rows()) {
+    if (row.write.empty()) continue;
+    if (status.ok()) backlog_.Erase(row.row, row.write);
+    if (!dirty_.index().empty()) dirty_.Clean(row.row);
+    if (dirty_.AnyLost()) {
+      for (const int slot : row.facts.fresh) dirty_.Found(row.cell(slot));
+    }
+    UpdateCache(row);
+  }
+  context_.changed.NotifyAll();
+  co_return status;
+}
+
+void Committer::UpdateCache(const BatchRow& row) {
+  const SlotSet data = (row.facts.fresh | row.facts.known) & row.roles.data;
+  // With all of its data at hand a row needs no parity. A full row is rarely
+  // written again soon.
+  SlotSet keep = data == row.roles.data ? data : data | row.roles.parity();
+  if (row.plan.method == Method::kFullStripe ||
+      row.plan.method == Method::kImpossible)
+    keep = {};
+  for (const int slot : keep) {
+    cache_.Put(row.cell(slot),
+               row.write.contains(slot) ? row.after[slot] : row.before[slot],
+               StripeCache::State::kClean);
+  }
+  for (const int slot : (row.facts.fresh | row.roles.parity()) - keep)
+    cache_.Erase(row.cell(slot));
+}
+
+}  // namespace nbdraid::raid

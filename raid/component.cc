@@ -1,0 +1,101 @@
+#include "raid/component.h"
+
+#include <algorithm>
+#include <bit>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
+
+namespace nbdraid::raid {
+
+using io::Task;
+
+Task<absl::Status> Component::ReadV(uint64_t offset,
+                                    std::span<const io::Bytes> pieces) {
+  const absl::Time began = loop_.Now();
+  absl::Status status = co_await device_->ReadV(offset, pieces);
+  ++traffic.reads;
+  for (const io::Bytes piece : pieces) traffic.bytes_read += piece.size();
+  Count(traffic.read_latency, began, status);
+  co_return status;
+}
+
+Task<absl::Status> Component::WriteV(uint64_t offset,
+                                     std::span<const io::ConstBytes> pieces,
+                                     io::Durability durability) {
+  CO_RETURN_IF_ERROR(Writable());
+  const absl::Time began = loop_.Now();
+  absl::Status status = co_await device_->WriteV(offset, pieces, durability);
+  ++traffic.writes;
+  for (const io::ConstBytes piece : pieces)
+    traffic.bytes_written += piece.size();
+  ++(durability == io::Durability::kDurable ? traffic.flushes
+                                            : volatile_writes_);
+  Count(traffic.write_latency, began, status);
+  co_return status;
+}
+
+Task<absl::Status> Component::Flush() {
+  const uint64_t target = volatile_writes_;
+  if (flushed_writes_ >= target) co_return absl::OkStatus();
+  const io::Semaphore::Permit turn = co_await flushing_.Acquire();
+  if (flushed_writes_ >= target) co_return absl::OkStatus();
+  CO_RETURN_IF_ERROR(Writable());
+  const uint64_t covered = volatile_writes_;
+  const absl::Time began = loop_.Now();
+  flush_error_ = co_await device_->Flush();
+  ++traffic.flushes;
+  Count(traffic.flush_latency, began, flush_error_);
+  if (flush_error_.ok()) flushed_writes_ = covered;
+  co_return flush_error_;
+}
+
+Task<absl::Status> Component::Zero(uint64_t offset, uint64_t length,
+                                   io::ZeroOptions options) {
+  CO_RETURN_IF_ERROR(Writable());
+  options.only_if_fast = options.may_deallocate && !zeroes_slowly_;
+  absl::Status status = co_await device_->Zero(offset, length, options);
+  if (options.only_if_fast && absl::IsUnimplemented(status)) {
+    zeroes_slowly_ = true;
+    options.only_if_fast = false;
+    status = co_await device_->Zero(offset, length, options);
+  }
+  ++volatile_writes_;
+  if (!status.ok()) ++traffic.failed_requests;
+  co_return status;
+}
+
+bool Component::Locate(uint64_t offset, uint64_t length,
+                       std::vector<io::FileRange>& ranges) {
+  if (!device_->Locate(offset, length, ranges)) return false;
+  ++traffic.reads;
+  traffic.bytes_read += length;
+  return true;
+}
+
+absl::Status Component::Writable() const {
+  if (!standing.failure.empty())
+    return absl::UnavailableError(standing.failure);
+  return flush_error_.ok() ? flush_error_
+                           : absl::UnavailableError(flush_error_.message());
+}
+
+void Component::Count(LatencyHistogram& latency, absl::Time began,
+                      const absl::Status& status) {
+  const absl::Duration took = loop_.Now() - began;
+  const size_t bucket =
+      std::bit_width(static_cast<uint64_t>(absl::ToInt64Microseconds(took)));
+  ++latency.buckets[std::min(bucket, latency.buckets.size() - 1)];
+  latency.total += took;
+  if (!status.ok()) ++traffic.failed_requests;
+}
+
+absl::Status About(const io::BlockDevice& device, const absl::Status& error) {
+  if (error.ok() || absl::StartsWith(error.message(), device.info().name))
+    return error;
+  return {error.code(),
+          absl::StrCat(device.info().name, ": ", error.message())};
+}
+
+}  // namespace nbdraid::raid

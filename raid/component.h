@@ -1,0 +1,111 @@
+#ifndef NBDRAID_RAID_COMPONENT_H_
+#define NBDRAID_RAID_COMPONENT_H_
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+
+#include "absl/status/status.h"
+#include "absl/time/time.h"
+#include "io/block_device.h"
+#include "io/loop.h"
+#include "io/sync.h"
+#include "raid/array_status.h"
+#include "raid/bad_blocks.h"
+#include "raid/geometry.h"
+#include "raid/superblock.h"
+
+namespace nbdraid::raid {
+
+// A component's place in its array.
+struct Standing {
+  DeviceRole role = DeviceRole::kSpare;
+  int slot = -1;
+  // While it is being rebuilt: how far, and how far that is durable.
+  Row rebuilt;
+  Row rebuilt_durably;
+  bool rebuild_by_bitmap = false;
+  bool wants_replacement = false;
+  std::string failure;  // Once set, it is never written again.
+
+  uint64_t read_errors = 0;
+  double recent_read_errors = 0;
+  absl::Time last_read_error = absl::InfinitePast();
+  uint64_t blocks_mended = 0;
+};
+
+// One device of an array: a member, a spare or a journal. It counts the
+// device's traffic, and shares or skips flushes where it can.
+class Component final : public io::BlockDevice {
+ public:
+  Component(io::Loop& loop, std::shared_ptr<io::BlockDevice> device,
+            Superblock own, Standing place = {})
+      : superblock(std::move(own)),
+        bad_blocks(superblock),
+        standing(std::move(place)),
+        loop_(loop),
+        device_(std::move(device)),
+        flushing_(loop, 1) {}
+
+  const io::DeviceInfo& info() const override { return device_->info(); }
+  io::Task<absl::Status> ReadV(uint64_t offset,
+                               std::span<const io::Bytes> pieces) override;
+  io::Task<absl::Status> WriteV(uint64_t offset,
+                                std::span<const io::ConstBytes> pieces,
+                                io::Durability durability) override;
+  // Once a flush has failed, all do.
+  io::Task<absl::Status> Flush() override;
+  io::Task<absl::Status> Zero(uint64_t offset, uint64_t length,
+                              io::ZeroOptions options) override;
+  io::Task<absl::StatusOr<io::Extent>> Describe(uint64_t offset,
+                                                uint64_t length) override {
+    return device_->Describe(offset, length);
+  }
+
+  bool Locate(uint64_t offset, uint64_t length,
+              std::vector<io::FileRange>& ranges) override;
+
+  const std::string& name() const { return info().name; }
+  int number() const { return static_cast<int>(superblock.device_number); }
+  uint64_t OffsetOf(Row row) const {
+    return superblock.data_offset * io::kSectorSize +
+           row.value() * io::kPageSize;
+  }
+  bool being_rebuilt() const {
+    return standing.role == DeviceRole::kRebuilding ||
+           standing.role == DeviceRole::kReplacement;
+  }
+  bool zeroes_slowly() const { return zeroes_slowly_; }
+
+  Superblock superblock;  // As last read or written.
+  BadBlocks bad_blocks;
+  bool bad_blocks_changed = false;
+  bool needs_setup =
+      true;  // Its bitmap or PPL has not been written in this run.
+  Standing standing;
+  DeviceTraffic traffic;
+
+ private:
+  absl::Status Writable() const;
+  void Count(LatencyHistogram& latency, absl::Time began,
+             const absl::Status& status);
+
+  io::Loop& loop_;
+  std::shared_ptr<io::BlockDevice> device_;
+  io::Semaphore flushing_;
+  // An earlier process may have left writes that are not durable.
+  uint64_t volatile_writes_ = 1;
+  uint64_t flushed_writes_ = 0;
+  absl::Status flush_error_;
+  bool zeroes_slowly_ = false;
+};
+
+using ComponentPtr = std::shared_ptr<Component>;
+
+// `error`, with the name of the device that it concerns in front.
+absl::Status About(const io::BlockDevice& device, const absl::Status& error);
+
+}  // namespace nbdraid::raid
+
+#endif  // NBDRAID_RAID_COMPONENT_H_

@@ -1,0 +1,107 @@
+#include "raid/dirty_pages.h"
+
+#include <algorithm>
+#include <cstring>
+#include <iterator>
+#include <utility>
+
+namespace nbdraid::raid {
+
+RowRange DirtyPages::BandOf(Row row) const {
+  const Row first(io::RoundDown(row.value(), kBandRows));
+  return {.begin = first,
+          .end = std::min(first + kBandRows, Row(context_.geometry.rows))};
+}
+
+void DirtyPages::Adopt(CellIndex index) {
+  index_ = std::move(index);
+  journal::Space& space = journal_.log()->space;
+  for (const auto& [key, ref] : index_.cells()) space.Pin(space.Locate(ref));
+  journal_.NoteDirty(index_.rows(), index_.pages());
+}
+
+void DirtyPages::Put(Cell cell, journal::PageRef ref, const Page& content) {
+  Counters& counters = context_.counters;
+  if (const std::optional<journal::PageRef> old = index_.Put(cell, ref)) {
+    const Log& log = *journal_.log();
+    ++(log.space.Locate(*old) < log.writer.durable()
+           ? counters.write_hits_committed
+           : counters.write_hits_uncommitted);
+    journal_.Unpin(*old);
+  } else {
+    ++counters.writes_allocated;
+  }
+  cache_.Put(cell, content, StripeCache::State::kDirty);
+  Found(cell);
+  journal_.NoteDirty(index_.rows(), index_.pages());
+}
+
+void DirtyPages::NoteWritten(RowRange rows) {
+  for (Row row = rows.begin; row < rows.end; row = BandOf(row).end) {
+    const RowRange band = BandOf(row);
+    const Within cells = index_.In(band);
+    const auto count =
+        static_cast<uint64_t>(std::distance(cells.begin(), cells.end()));
+    if (count == band.size() * context_.geometry.data_members())
+      full_bands_.insert(band.begin);
+  }
+}
+
+void DirtyPages::Clean(Row row) {
+  for (const auto& [key, ref] : index_.In(Only(row))) journal_.Unpin(ref);
+  index_.EraseRow(row);
+  full_bands_.erase(BandOf(row).begin);
+  journal_.NoteDirty(index_.rows(), index_.pages());
+}
+
+io::Task<absl::Status> DirtyPages::Read(Cell cell, Page& page) {
+  if (const Page cached = cache_.Find(cell, StripeCache::State::kDirty)) {
+    if (page) {
+      std::memcpy(page.data(), cached.data(), io::kPageSize);
+    } else {
+      page = cached;
+    }
+    co_return absl::OkStatus();
+  }
+  if (!page) page = Page::Allocate();
+  co_return co_await journal_.ReadPage(index_.cells().at(cell), page.bytes());
+}
+
+void DirtyPages::Lose(Cell cell) {
+  if (const std::optional<journal::PageRef> ref = index_.Erase(cell))
+    journal_.Unpin(*ref);
+  full_bands_.erase(BandOf(cell.row).begin);
+  journal_.NoteDirty(index_.rows(), index_.pages());
+  cache_.Erase(cell);
+  lost_.insert(cell);
+}
+
+void DirtyPages::Found(RowRange rows) {
+  const Within cells(lost_, rows);
+  lost_.erase(cells.begin(), cells.end());
+}
+
+bool DirtyPages::AnyLostIn(const Run& run) const {
+  return AnyLost() &&
+         std::ranges::any_of(Within(lost_, run.rows()), [&](CellKey key) {
+           return key.slot() == run.first.slot;
+         });
+}
+
+std::vector<ByteRange> DirtyPages::LostRanges() const {
+  std::vector<uint64_t> offsets;
+  offsets.reserve(lost_.size());
+  for (const CellKey key : lost_)
+    offsets.push_back(context_.geometry.PageAt(key.cell()).value() *
+                      io::kPageSize);
+  std::ranges::sort(offsets);
+  std::vector<ByteRange> ranges;
+  for (const uint64_t offset : offsets) {
+    if (ranges.empty() || ranges.back().offset + ranges.back().length != offset)
+      ranges.push_back({.offset = offset});
+    ranges.back().length += io::kPageSize;
+  }
+  return ranges;
+}
+
+}  // namespace nbdraid::raid

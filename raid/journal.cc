@@ -1,0 +1,165 @@
+#include "raid/journal.h"
+
+#include "absl/cleanup/cleanup.h"
+#include "io/status_macros.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::Task;
+
+absl::Status JournalFailed() {
+  return absl::UnavailableError("the journal has failed");
+}
+
+}  // namespace
+
+uint64_t RingPages(const Superblock& superblock) {
+  return superblock.data_sectors / kSectorsPerPage;
+}
+
+journal::Ring::Copy RingCopy(const ComponentPtr& journal) {
+  return {.device = journal, .offset = journal->OffsetOf(Row(0))};
+}
+
+journal::Item DataItem(ArrayPage page, const std::byte* content) {
+  return {.entry = {.type = journal::EntryType::kData,
+                    .page_count = 1,
+                    .sector = page.value() * kSectorsPerPage},
+          .content = {content}};
+}
+
+Journal::Room::~Room() {
+  if (owner_ == nullptr) return;
+  owner_->promised_ -= pages_;
+  owner_->context_.changed.NotifyAll();
+}
+
+std::shared_ptr<Log> Journal::MakeLog(const std::vector<ComponentPtr>& journals,
+                                      journal::Space space, uint64_t sequence) {
+  const Superblock& superblock = journals[0]->superblock;
+  journal::Ring ring(context_.loop, RingPages(superblock),
+                     journal::ChecksumSeed(superblock.array_uuid), {},
+                     [this](io::BlockDevice& device, absl::Status error) {
+                       return OnCopyFailed(device, std::move(error));
+                     });
+  for (const ComponentPtr& component : journals)
+    ring.AddCopy(RingCopy(component));
+  return std::make_shared<Log>(std::move(ring), std::move(space), sequence);
+}
+
+std::shared_ptr<Log> Journal::MakeEmptyLog(
+    const std::vector<ComponentPtr>& journals) {
+  const journal::Space space(RingPages(journals[0]->superblock),
+                             journal::Position(0));
+  return MakeLog(journals, space, context_.loop.Random() % (uint64_t{1} << 31));
+}
+
+void Journal::Close() {
+  log_ = nullptr;
+  set_overflowed(false);
+}
+
+void Journal::set_overflowed(bool overflowed) {
+  overflowed_ = overflowed;
+  context_.changed.NotifyAll();
+}
+
+void Journal::Fail(const absl::Status& why) {
+  for (const ComponentPtr& component : roster_.WithRole(DeviceRole::kJournal))
+    roster_.Fail(*component, why);
+}
+
+Task<absl::StatusOr<Journal::Room>> Journal::Reserve(uint64_t pages) {
+  const uint64_t stalls = context_.stalls;
+  const io::Semaphore::Permit turn = co_await queue_.Acquire();
+  const absl::Cleanup done = [&] { awaited_ = 0; };
+  while (true) {
+    CO_RETURN_IF_ERROR(roster_.Health());
+    if (!working()) co_return JournalFailed();
+    if (promised_ + SetAside() + Margin() + pages <= log_->space.free())
+      co_return Room(this, pages);
+    if (context_.stalls != stalls) co_return context_.stall;
+    if (std::exchange(awaited_, pages) == 0) context_.changed.NotifyAll();
+    co_await context_.changed.Wait();
+  }
+}
+
+std::optional<Journal::Room> Journal::TryReserve(uint64_t pages) {
+  if (promised_ + pages > log_->space.free()) return std::nullopt;
+  return Room(this, pages);
+}
+
+uint64_t Journal::SetAsideFor(uint64_t rows, uint64_t pages) const {
+  const uint64_t parity = rows * context_.geometry.parity_members();
+  if (parity == 0) return 0;
+  if (context_.dirty_limit_raised())
+    return parity + io::DivideUp(rows, kFewestRowsWhenTight / 2);
+  // To recover, Linux logs each row's data again and then its parity, each with
+  // a meta page, and does not check for room.
+  return pages + parity + 2 * rows;
+}
+
+void Journal::NoteDirty(uint64_t rows, uint64_t pages) {
+  dirty_rows_ = rows;
+  dirty_pages_ = pages;
+}
+
+void Journal::NoteDrainWaits() {
+  if (!std::exchange(drain_waits_, true)) context_.changed.NotifyAll();
+}
+
+void Journal::NoteReclaimed() {
+  drain_waits_ = false;
+  context_.changed.NotifyAll();
+}
+
+double Journal::Fullness() const {
+  const uint64_t needed = log_->space.head() - log_->space.OldestNeeded();
+  return static_cast<double>(needed + SetAside() + Margin() + awaited_) /
+         static_cast<double>(log_->ring.pages() - 1);
+}
+
+bool Journal::tight() const {
+  return promised_ + SetAside() + Margin() / 2 > log_->space.free();
+}
+
+Task<absl::Status> Journal::Append(std::span<journal::Item> items,
+                                   io::Durability durability) {
+  const std::shared_ptr<Log> log = log_;
+  CO_RETURN_IF_ERROR(co_await recorder_.Record());
+  co_return co_await log->writer.Append(items, durability);
+}
+
+Task<absl::Status> Journal::Flush() {
+  const std::shared_ptr<Log> log = log_;
+  co_return co_await log->writer.Flush();
+}
+
+Task<absl::Status> Journal::ReadPage(journal::PageRef ref, io::Bytes page) {
+  const std::shared_ptr<Log> log = log_;
+  const journal::Position position = log->space.Locate(ref);
+  log->space.Pin(position);
+  const absl::Status status =
+      co_await log->ring.ReadVerified(position, ref.checksum, page);
+  log->space.Unpin(position);
+  context_.changed.NotifyAll();
+  co_return status;
+}
+
+Task<absl::Status> Journal::OnCopyFailed(io::BlockDevice& device,
+                                         absl::Status error) {
+  auto& component = static_cast<Component&>(device);
+  // One that is still being added fails only that command.
+  if (roster_.Find(component.number()).get() != &component &&
+      component.standing.failure.empty()) {
+    co_return About(device, error);
+  }
+  roster_.Fail(component, error);
+  if (component.standing.role == DeviceRole::kJournal ||
+      roster_.journal_broken())
+    co_return JournalFailed();
+  co_return co_await recorder_.Record();
+}
+
+}  // namespace nbdraid::raid

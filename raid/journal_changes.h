@@ -1,0 +1,33 @@
+#ifndef NBDRAID_RAID_JOURNAL_CHANGES_H_
+#define NBDRAID_RAID_JOURNAL_CHANGES_H_
+
+#include "absl/status/status.h"
+#include "io/task.h"
+#include "raid/array.h"
+#include "raid/component.h"
+
+namespace nbdraid::raid {
+
+struct Engine;
+
+// Callers of all these hold Engine::administration.
+
+io::Task<absl::Status> AddJournal(Engine& engine, DevicePtr device);
+io::Task<absl::Status> RemoveJournal(Engine& engine, ComponentPtr journal);
+
+// And callers of these hold the writers too.
+
+// Leaves all data durable on the members, and a working log empty.
+io::Task<absl::Status> EmptyJournal(Engine& engine);
+// Empties a suspended log, and then drops it if its device has failed.
+io::Task<absl::Status> EndSuspension(Engine& engine);
+
+// Refuses a device that cannot be a journal.
+absl::Status CheckJournalDevice(const io::BlockDevice& device);
+// Sets the offsets in a new journal's superblock.
+void PlaceJournal(Superblock& superblock, const io::DeviceInfo& device,
+                  Metadata metadata);
+
+}  // namespace nbdraid::raid
+
+#endif  // NBDRAID_RAID_JOURNAL_CHANGES_H_

@@ -1,0 +1,136 @@
+#include "raid/log_contents.h"
+
+#include <utility>
+
+#include "io/status_macros.h"
+#include "raid/journal.h"
+#include "raid/placement.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::kPageSize;
+using io::Task;
+using journal::EntryType;
+
+absl::Status Misfit() {
+  return absl::DataLossError(
+      "its log has an entry that does not fit the array");
+}
+
+// A parity entry closes the version of the row that its data entries began.
+// Writing each version in turn comes to the same as writing the latest of each
+// page, so the versions are merged.
+void CloseVersion(const Geometry& geometry, Row row,
+                  const journal::Entry& parity, LogContents& log) {
+  const Within data = log.data_only.In(Only(row));
+  if (data.empty() && log.with_parity.In(Only(row)).empty()) return;
+  for (const auto& [key, ref] : data) log.with_parity.Put(key.cell(), ref);
+  log.data_only.EraseRow(row);
+  const StripeRoles roles = geometry.RolesOf(row);
+  log.with_parity.Put({.row = row, .slot = roles.p}, parity.pages[0]);
+  if (roles.q >= 0)
+    log.with_parity.Put({.row = row, .slot = roles.q}, parity.pages[1]);
+}
+
+absl::Status Apply(const Geometry& geometry, const journal::Entry& entry,
+                   LogContents& log) {
+  const uint64_t page = entry.sector / kSectorsPerPage;
+  if (entry.sector % kSectorsPerPage != 0) return Misfit();
+  switch (entry.type) {
+    case EntryType::kData:
+      if (page >= geometry.array_pages()) return Misfit();
+      ++log.report.data_entries;
+      log.data_only.Put(geometry.Locate(ArrayPage(page)), entry.pages[0]);
+      break;
+    case EntryType::kParity:
+      if (page >= geometry.rows ||
+          entry.page_count != geometry.parity_members())
+        return Misfit();
+      ++log.report.parity_entries;
+      CloseVersion(geometry, Row(page), entry, log);
+      break;
+    case EntryType::kFlush:
+      if (page >= geometry.rows) return Misfit();
+      ++log.report.flush_entries;
+      log.data_only.EraseRow(Row(page));
+      log.with_parity.EraseRow(Row(page));
+      break;
+  }
+  return absl::OkStatus();
+}
+
+void Summarize(LogContents& log) {
+  JournalReport& report = log.report;
+  report.first_sequence = log.span.tail.sequence;
+  report.used_bytes = log.space.used() * kPageSize;
+  report.rows_with_parity = log.with_parity.rows();
+  report.data_only_rows = log.data_only.rows();
+  report.dirty_bytes = log.data_only.pages() * kPageSize;
+  report.damaged_tail = log.span.empty();
+  report.torn_record = log.span.torn;
+}
+
+}  // namespace
+
+absl::Status CheckRing(const Superblock& journal, const Geometry& geometry) {
+  const uint64_t fewest_pages =
+      64 + 2 * static_cast<uint64_t>(geometry.members);
+  if (RingPages(journal) < fewest_pages ||
+      RingPages(journal) > journal::kMaxRingPages) {
+    return absl::DataLossError(
+        "its log is too small to use, or larger than 8 TiB");
+  }
+  return absl::OkStatus();
+}
+
+Task<absl::StatusOr<LogContents>> ReadLog(
+    io::Loop& loop, const Geometry& geometry, ComponentPtr journal,
+    std::function<void(uint64_t, uint64_t)> progress) {
+  const Superblock& superblock = journal->superblock;
+  const journal::Ring ring(loop, RingPages(superblock),
+                           journal::ChecksumSeed(superblock.array_uuid), {});
+  const uint64_t tail_sector = superblock.recovery_offset;
+  const bool on_ring = tail_sector % kSectorsPerPage == 0 &&
+                       tail_sector / kSectorsPerPage < ring.pages();
+  const journal::Position tail(on_ring ? tail_sector / kSectorsPerPage : 0);
+  LogContents log{.space = journal::Space(ring.pages(), tail),
+                  .report = {.size_bytes = ring.pages() * kPageSize,
+                             .tail_sector = tail_sector}};
+  const absl::Time now = loop.Now();
+  const auto visit = [&](const journal::Record& record) {
+    for (const journal::Entry& entry : record.entries)
+      RETURN_IF_ERROR(Apply(geometry, entry, log));
+    ++log.report.records;
+    log.space.AddRecord(record.pages, now);
+    if (progress) progress(log.space.used() * kPageSize, log.report.size_bytes);
+    return absl::OkStatus();
+  };
+  if (on_ring) {
+    CO_ASSIGN_OR_RETURN(
+        log.span, co_await journal::Scan(ring, RingCopy(journal), tail, visit));
+  }
+  Summarize(log);
+  co_return log;
+}
+
+Task<absl::StatusOr<JournalReport>> ExamineJournal(io::Loop& loop,
+                                                   DevicePtr journal) {
+  CO_ASSIGN_OR_RETURN(Superblock superblock, co_await ReadSuperblock(*journal));
+  if (superblock.role() != kRoleJournal)
+    co_return About(*journal,
+                    absl::InvalidArgumentError("it is not a journal"));
+  const absl::StatusOr<Geometry> geometry = superblock.geometry();
+  CO_RETURN_IF_ERROR(About(*journal, geometry.status()));
+  CO_RETURN_IF_ERROR(
+      About(*journal, CheckPlacement(superblock, journal->info())));
+  CO_RETURN_IF_ERROR(About(*journal, CheckRing(superblock, *geometry)));
+  const absl::StatusOr<LogContents> log = co_await ReadLog(
+      loop, *geometry,
+      std::make_shared<Component>(loop, journal, std::move(superblock)),
+      nullptr);
+  CO_RETURN_IF_ERROR(About(*journal, log.status()));
+  co_return log->report;
+}
+
+}  // namespace nbdraid::raid

@@ -1,0 +1,37 @@
+#ifndef NBDRAID_RAID_LOG_CONTENTS_H_
+#define NBDRAID_RAID_LOG_CONTENTS_H_
+
+#include <cstdint>
+#include <functional>
+
+#include "absl/status/statusor.h"
+#include "io/loop.h"
+#include "journal/reader.h"
+#include "journal/space.h"
+#include "raid/cell_index.h"
+#include "raid/component.h"
+#include "raid/start.h"
+
+namespace nbdraid::raid {
+
+// What a log means for its array. It holds no pages, only where they are.
+struct LogContents {
+  journal::Span span;
+  journal::Space space;
+  CellIndex with_parity;  // To be written as it is, parity included.
+  CellIndex data_only;    // Write-back data, newer than the above.
+  JournalReport report;
+};
+
+// Refuses a ring that is too small or too large to use.
+absl::Status CheckRing(const Superblock& journal, const Geometry& geometry);
+
+// Reads a journal's log once, from its tail. The span is empty if the tail is
+// damaged, and an entry that does not fit `geometry` gives DataLoss.
+io::Task<absl::StatusOr<LogContents>> ReadLog(
+    io::Loop& loop, const Geometry& geometry, ComponentPtr journal,
+    std::function<void(uint64_t, uint64_t)> progress);
+
+}  // namespace nbdraid::raid
+
+#endif  // NBDRAID_RAID_LOG_CONTENTS_H_

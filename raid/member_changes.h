@@ -1,0 +1,37 @@
+#ifndef NBDRAID_RAID_MEMBER_CHANGES_H_
+#define NBDRAID_RAID_MEMBER_CHANGES_H_
+
+#include <optional>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "io/loop.h"
+#include "io/task.h"
+#include "raid/array.h"
+#include "raid/superblock.h"
+
+namespace nbdraid::raid {
+
+struct Engine;
+
+// As in Array. Callers hold Engine::administration.
+io::Task<absl::Status> FailDevice(Engine& engine, int number);
+io::Task<absl::Status> RemoveDevice(Engine& engine, int number);
+io::Task<absl::Status> AddSpare(Engine& engine, DevicePtr device);
+io::Task<absl::Status> ReAddMember(Engine& engine, DevicePtr device);
+io::Task<absl::Status> ReplaceMember(Engine& engine, int number,
+                                     std::optional<int> spare);
+
+// For devices that are new to an array.
+
+Uuid RandomUuid(io::Loop& loop);
+// Refuses a device that we could not write on.
+absl::Status CheckNewDevice(const io::BlockDevice& device);
+// `model`, with a free number and an identity of its own.
+absl::StatusOr<Superblock> NewcomerSuperblock(Engine& engine, Superblock model);
+// Erases the superblocks of whatever array it was in.
+io::Task<absl::Status> Wipe(io::BlockDevice& device);
+
+}  // namespace nbdraid::raid
+
+#endif  // NBDRAID_RAID_MEMBER_CHANGES_H_

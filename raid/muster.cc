@@ -1,0 +1,277 @@
+#include "raid/muster.h"
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "io/status_macros.h"
+#include "raid/recorder.h"
+
+namespace nbdraid::raid {
+namespace {
+
+constexpr uint32_t kKnownFeatures =
+    kFeatureBitmap | kFeatureRecoveryOffset | kFeatureBadBlocks |
+    kFeatureReplacement | kFeatureRecoveryBitmap | kFeatureJournal |
+    kFeaturePpl | kFeatureMultiplePpls | kFeatureMirroredJournal;
+
+absl::Status Refusal(const Candidate& candidate, const std::string& why) {
+  return absl::FailedPreconditionError(
+      absl::StrCat(candidate.name(), ": ", why));
+}
+
+absl::Status CheckFeatures(const Candidate& candidate) {
+  const Superblock& superblock = candidate.superblock;
+  if (superblock.has(kFeatureVolumeJournal))
+    return Refusal(
+        candidate,
+        "it is the journal of a plain volume; use --build with that volume");
+  if (superblock.has(kFeatureReshape))
+    return Refusal(
+        candidate,
+        "the array is in the middle of a reshape; let Linux finish it first");
+  if (const uint32_t unknown = superblock.features & ~kKnownFeatures;
+      unknown != 0) {
+    return Refusal(candidate,
+                   absl::StrFormat("it uses md features that nbdraid does not "
+                                   "have (%#x); assemble it with Linux",
+                                   unknown));
+  }
+  return absl::OkStatus();
+}
+
+// What a current device is. A stale one is nothing.
+std::optional<Standing> StandingOf(const Superblock& own,
+                                   const Superblock& newest,
+                                   const Geometry& geometry) {
+  const uint16_t role = newest.RoleOf(own.device_number);
+  if (own.device_number >= newest.roles.size()) return std::nullopt;
+  if (IsCurrentJournal(own, newest))
+    return Standing{.role = DeviceRole::kJournal};
+  // A spare holds nothing, and Linux does not keep it up to date.
+  if (own.role() == kRoleSpare &&
+      (role == kRoleSpare || role < geometry.members))
+    return Standing{};
+  if (role >= geometry.members || role != own.role() ||
+      newest.events - own.events > 1)
+    return std::nullopt;
+
+  Standing standing{.role = DeviceRole::kActive,
+                    .slot = role,
+                    .read_errors = own.corrected_reads};
+  if (own.has(kFeatureRecoveryOffset | kFeatureReplacement)) {
+    standing.role = own.has(kFeatureReplacement) ? DeviceRole::kReplacement
+                                                 : DeviceRole::kRebuilding;
+    const uint64_t rows = own.has(kFeatureRecoveryOffset)
+                              ? own.recovery_offset / kSectorsPerPage
+                              : geometry.rows;
+    standing.rebuilt = standing.rebuilt_durably =
+        Row(std::min(rows, geometry.rows));
+  }
+  return standing;
+}
+
+absl::Status CheckDistinct(const std::vector<Candidate>& accepted) {
+  for (auto one = accepted.begin(); one != accepted.end(); ++one) {
+    for (auto other = accepted.begin(); other != one; ++other) {
+      const bool same_place =
+          one->standing.slot >= 0 &&
+          one->standing.slot == other->standing.slot &&
+          (one->standing.role == DeviceRole::kReplacement) ==
+              (other->standing.role == DeviceRole::kReplacement);
+      if (same_place ||
+          one->superblock.device_number == other->superblock.device_number) {
+        return Refusal(
+            *one,
+            absl::StrCat("it claims the same place in the array as ",
+                         other->name(), ", so one is a copy; leave one out"));
+      }
+    }
+  }
+  return absl::OkStatus();
+}
+
+SlotSet SlotsWith(const std::vector<Candidate>& devices,
+                  std::optional<DeviceRole> role) {
+  SlotSet slots;
+  for (const Candidate& device : devices) {
+    if (device.standing.role == role.value_or(device.standing.role))
+      slots.insert(device.standing.slot);
+  }
+  return slots;
+}
+
+// The stale member that has missed the least, of those whose slots need one.
+std::vector<Candidate>::iterator LeastStale(std::vector<Candidate>& stale,
+                                            SlotSet empty_slots) {
+  auto best = stale.end();
+  for (auto one = stale.begin(); one != stale.end(); ++one) {
+    const Superblock& own = one->superblock;
+    if (own.role() >= kMaxMembers || !empty_slots.contains(own.role()) ||
+        own.has(kFeatureRecoveryOffset))
+      continue;
+    if (best == stale.end() || own.events > best->superblock.events) best = one;
+  }
+  return best;
+}
+
+// Takes a stale member back, in place of whatever was being rebuilt for it.
+void ForceIn(Muster& muster, Candidate member) {
+  const int slot = member.superblock.role();
+  std::erase_if(muster.accepted, [&](const Candidate& other) {
+    return other.standing.slot == slot;
+  });
+  const auto taken = [&](uint32_t number) {
+    return std::ranges::any_of(muster.accepted, [&](const Candidate& other) {
+      return other.superblock.device_number == number;
+    });
+  };
+  uint32_t& number = member.superblock.device_number;
+  while (taken(number)) ++number;
+  member.standing = {.role = DeviceRole::kActive, .slot = slot};
+  muster.accepted.push_back(std::move(member));
+  muster.forced = true;
+}
+
+absl::Status EnsureEnoughMembers(Muster& muster, std::vector<Candidate>& stale,
+                                 const StartOptions& start) {
+  const Geometry& geometry = muster.geometry;
+  while (true) {
+    const SlotSet active = SlotsWith(muster.accepted, DeviceRole::kActive);
+    if (active.size() >= geometry.data_members()) return absl::OkStatus();
+    const auto member =
+        LeastStale(stale, SlotSet::Below(geometry.members) - active);
+    if (member == stale.end() || !start.force) {
+      return absl::FailedPreconditionError(
+          absl::StrCat("not enough members to start the array: ", active.size(),
+                       " of ", geometry.members, " are current, and it needs ",
+                       geometry.data_members(), "; ",
+                       member == stale.end()
+                           ? "name the others too"
+                           : absl::StrCat("--force brings back ",
+                                          member->name(), ", which is stale")));
+    }
+    start.notice(absl::StrCat("forcing ", member->name(), " back into slot ",
+                              member->superblock.role(),
+                              ", though it is stale by ",
+                              muster.newest.events - member->superblock.events,
+                              " events: what was written since it left is at "
+                              "risk; check the file system"));
+    ForceIn(muster, std::move(*member));
+    stale.erase(member);
+  }
+}
+
+// Refuses to start, unless told to, without devices that the array last had.
+absl::Status CheckAbsent(Muster& muster, bool run_degraded,
+                         const StartOptions& start) {
+  SlotSet expected;
+  for (const uint16_t role : muster.newest.roles) {
+    if (role < muster.geometry.members) expected.insert(role);
+  }
+  std::vector<std::string> absent;
+  for (const int slot : expected - SlotsWith(muster.accepted, std::nullopt))
+    absent.push_back(absl::StrCat("the member of slot ", slot));
+
+  const auto journals =
+      std::ranges::count_if(muster.accepted, [](const Candidate& one) {
+        return one.standing.role == DeviceRole::kJournal;
+      });
+  if (journals > 2)
+    return absl::DataLossError(
+        "the superblocks are damaged: they name more than two journals");
+  if (journals == 1 && muster.newest.has(kFeatureMirroredJournal))
+    absent.emplace_back("the journal's mirror");
+  if (journals == 0 && muster.newest.has(kFeatureJournal)) {
+    if (!start.force) {
+      return absl::FailedPreconditionError(
+          "the array's journal is missing, stale or lost, and without it the "
+          "latest writes and the parity of their stripes are at risk; name the "
+          "journal, or use --force to go on without it and resync");
+    }
+    start.notice(
+        "going on without the journal: writes that were only in it are lost, "
+        "and parity is resynced");
+    muster.forced = true;
+  }
+  if (absent.empty() || run_degraded || start.force) return absl::OkStatus();
+  return absl::FailedPreconditionError(
+      absl::StrCat("missing or stale: ", absl::StrJoin(absent, ", "),
+                   "; use --run to start degraded"));
+}
+
+}  // namespace
+
+const Candidate& Newest(const std::vector<Candidate>& candidates) {
+  const auto rank = [](const Candidate& one) {
+    return std::pair(one.superblock.events,
+                     one.superblock.role() < kRoleJournal);
+  };
+  return *std::max_element(candidates.begin(), candidates.end(),
+                           [&](const Candidate& a, const Candidate& b) {
+                             return rank(a) < rank(b);
+                           });
+}
+
+bool IsCurrentJournal(const Superblock& candidate, const Superblock& newest) {
+  const uint64_t lag = newest.annex ? newest.annex->journal_lag : 0;
+  return newest.has(kFeatureJournal) && candidate.role() == kRoleJournal &&
+         newest.RoleOf(candidate.device_number) == kRoleJournal &&
+         newest.events - candidate.events <= std::max<uint64_t>(lag, 1);
+}
+
+absl::StatusOr<Muster> TakeMuster(std::vector<Candidate> candidates,
+                                  bool run_degraded,
+                                  const StartOptions& start) {
+  const Candidate& newest = Newest(candidates);
+  RETURN_IF_ERROR(CheckFeatures(newest));
+  const absl::StatusOr<Geometry> geometry = newest.superblock.geometry();
+  RETURN_IF_ERROR(About(*newest.device, geometry.status()));
+  if (newest.superblock.events > kInSync / 2)
+    return Refusal(newest,
+                   "its md superblock is damaged: the event count is absurd");
+  Muster muster{.geometry = *geometry, .newest = newest.superblock};
+
+  std::vector<Candidate> stale;
+  for (Candidate& candidate : candidates) {
+    if (!candidate.bad_blocks) continue;
+    const bool same_shape =
+        candidate.superblock.geometry().value_or(Geometry{}) == muster.geometry;
+    const std::optional<Standing> standing =
+        StandingOf(candidate.superblock, muster.newest, muster.geometry);
+    if (!same_shape || !CheckFeatures(candidate).ok()) {
+      if (standing && standing->role != DeviceRole::kSpare)
+        RETURN_IF_ERROR(CheckFeatures(candidate));
+      start.notice(absl::StrCat(
+          candidate.name(),
+          " is stale, from when the array had another shape, and is left out"));
+      continue;
+    }
+    candidate.standing = standing.value_or(Standing{});
+    (standing ? muster.accepted : stale).push_back(std::move(candidate));
+  }
+  // The number of a spare that was removed may be another device's by now.
+  const std::vector<Candidate> current = muster.accepted;
+  std::erase_if(muster.accepted, [&](const Candidate& spare) {
+    return spare.standing.role == DeviceRole::kSpare &&
+           std::ranges::any_of(current, [&](const Candidate& other) {
+             return other.superblock.device_number ==
+                        spare.superblock.device_number &&
+                    other.superblock.events > spare.superblock.events;
+           });
+  });
+  RETURN_IF_ERROR(CheckDistinct(muster.accepted));
+  RETURN_IF_ERROR(EnsureEnoughMembers(muster, stale, start));
+  for (const Candidate& left_out : stale) {
+    start.notice(absl::StrCat(left_out.name(), " is stale (events ",
+                              left_out.superblock.events, " against ",
+                              muster.newest.events, ") and is left out"));
+  }
+  RETURN_IF_ERROR(CheckAbsent(muster, run_degraded, start));
+  return muster;
+}
+
+}  // namespace nbdraid::raid

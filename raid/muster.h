@@ -1,0 +1,48 @@
+#ifndef NBDRAID_RAID_MUSTER_H_
+#define NBDRAID_RAID_MUSTER_H_
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "raid/array.h"
+#include "raid/component.h"
+#include "raid/start.h"
+#include "raid/superblock.h"
+
+namespace nbdraid::raid {
+
+struct Candidate {
+  const std::string& name() const { return device->info().name; }
+
+  DevicePtr device;
+  Superblock superblock;
+  Standing standing;
+  // Unset if the device cannot be used. Its superblock still counts, as it may
+  // show that others are stale.
+  std::optional<BadBlocks> bad_blocks;
+};
+
+// Who is in an array, going by its superblocks alone.
+struct Muster {
+  Geometry geometry;
+  Superblock newest;
+  std::vector<Candidate> accepted;
+  // Force has overridden the superblocks, so parity may be wrong anywhere.
+  bool forced = false;
+};
+
+// Decides which of an array's devices are current and what each is, or refuses
+// to start the array. It does no I/O.
+absl::StatusOr<Muster> TakeMuster(std::vector<Candidate> candidates,
+                                  bool run_degraded, const StartOptions& start);
+
+// The superblock that says who is in the array. There must be a candidate.
+const Candidate& Newest(const std::vector<Candidate>& candidates);
+// Whether `candidate` is a journal that has missed nothing, going by `newest`.
+bool IsCurrentJournal(const Superblock& candidate, const Superblock& newest);
+
+}  // namespace nbdraid::raid
+
+#endif  // NBDRAID_RAID_MUSTER_H_

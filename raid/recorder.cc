@@ -1,0 +1,290 @@
+#include "raid/recorder.h"
+
+#include <algorithm>
+#include <cstring>
+#include <utility>
+
+#include "io/status_macros.h"
+#include "raid/placement.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::Durability;
+using io::Task;
+
+constexpr uint32_t kPplFeatures = kFeaturePpl | kFeatureMultiplePpls;
+
+uint16_t RoleInTable(const Standing& standing) {
+  if (standing.slot >= 0) return static_cast<uint16_t>(standing.slot);
+  if (standing.role == DeviceRole::kJournal) return kRoleJournal;
+  return standing.role == DeviceRole::kSpare ? kRoleSpare : kRoleFaulty;
+}
+
+// If the others knew first, they could take its old superblock, one event
+// behind, to mean that it already holds what its new role needs.
+bool MustKnowFirst(const Superblock& old, const Superblock& next) {
+  constexpr uint32_t kProgress = kFeatureRecoveryOffset | kFeatureReplacement;
+  return old.role() != next.role() ||
+         (old.features & kProgress) != (next.features & kProgress);
+}
+
+}  // namespace
+
+Recorder::Recorder(Context& context, Roster& roster, Superblock newest,
+                   std::shared_ptr<Bitmap> bitmap, Marks marks,
+                   JournalListener listener)
+    : context_(context),
+      roster_(roster),
+      newest_(std::move(newest)),
+      bitmap_(std::move(bitmap)),
+      marks_(marks),
+      listener_(std::move(listener)),
+      turn_(context.loop, 1) {}
+
+void Recorder::DropBitmapAndPpl() {
+  bitmap_ = nullptr;
+  newest_.features &= ~kPplFeatures;
+  roster_.Touch();
+}
+
+Task<absl::Status> Recorder::Record() {
+  const uint64_t target = roster_.version();
+  if (begun_ && recorded_ >= target) co_return absl::OkStatus();
+  const io::Semaphore::Permit turn = co_await turn_.Acquire();
+  if (begun_ && recorded_ >= target) co_return absl::OkStatus();
+  if (!begun_) {
+    // A device that is one event behind must catch up, or another cut could
+    // make it stale.
+    const bool level =
+        std::ranges::all_of(Targets(), [&](const ComponentPtr& one) {
+          return one->superblock.events == newest_.events;
+        });
+    if (!level) CO_RETURN_IF_ERROR(co_await WriteRound(newest_.events));
+    // A device that is absent may be one event ahead, so we go two.
+    CO_RETURN_IF_ERROR(co_await WriteRound(newest_.events + 1));
+  }
+  const uint64_t covered = roster_.version();
+  CO_RETURN_IF_ERROR(co_await WriteRound(newest_.events + 1));
+  begun_ = true;
+  recorded_ = covered;
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Recorder::RecordChanges() {
+  while (has_changes()) CO_RETURN_IF_ERROR(co_await Record());
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Recorder::RecordBits() {
+  const uint64_t target = bits_version_;
+  if (bits_recorded_ >= target) co_return absl::OkStatus();
+  const io::Semaphore::Permit turn = co_await turn_.Acquire();
+  if (bits_recorded_ >= target || !bitmap_) co_return absl::OkStatus();
+  const uint64_t covered = bits_version_;
+  const ByteRange part = bitmap_->TakeChanges();
+  const bool with_header =
+      std::exchange(events_cleared_recorded_, bitmap_->events_cleared()) !=
+      bitmap_->events_cleared();
+  io::TaskGroup writes(context_.loop);
+  for (const ComponentPtr& component : Targets())
+    writes.Spawn(WriteBits(component, part, with_header));
+  CO_RETURN_IF_ERROR(co_await writes.Join());
+  bits_recorded_ = covered;
+  co_return roster_.Health();
+}
+
+Task<absl::Status> Recorder::RecordTail(uint64_t ring_page) {
+  {
+    const io::Semaphore::Permit turn = co_await turn_.Acquire();
+    io::TaskGroup writes(context_.loop);
+    for (const ComponentPtr& journal : roster_.WithRole(DeviceRole::kJournal)) {
+      Superblock superblock = journal->superblock;
+      superblock.recovery_offset = ring_page * kSectorsPerPage;
+      writes.Spawn(WriteComponent(journal, std::move(superblock)));
+    }
+    CO_RETURN_IF_ERROR(co_await writes.Join());
+  }
+  if (roster_.journal_broken())
+    co_return absl::UnavailableError("the journal has failed");
+  // A mirror that kept the old tail must be out before that space is reused.
+  co_return co_await RecordChanges();
+}
+
+std::optional<uint32_t> Recorder::FreeNumber() const {
+  // A number that has had a role is the last choice, as its device may come
+  // back.
+  for (const bool reuse : {false, true}) {
+    for (uint32_t number = 0; number < kMostDevices; ++number) {
+      const uint16_t role = newest_.RoleOf(number);
+      const bool unused = role == kRoleSpare || (reuse && role == kRoleFaulty);
+      if (unused && !roster_.Find(static_cast<int>(number))) return number;
+    }
+  }
+  return std::nullopt;
+}
+
+Task<absl::Status> Recorder::WriteRound(uint64_t events) {
+  if (roster_.halted()) co_return roster_.Health();
+  Describe(events);
+  std::vector<std::pair<ComponentPtr, Superblock>> first;
+  std::vector<std::pair<ComponentPtr, Superblock>> later;
+  for (const ComponentPtr& component : Targets()) {
+    Superblock next = SuperblockOf(*component);
+    (MustKnowFirst(component->superblock, next) ? first : later)
+        .emplace_back(component, std::move(next));
+  }
+  io::TaskGroup writes(context_.loop);
+  for (auto* wave : {&first, &later}) {
+    for (auto& [component, next] : *wave) {
+      writes.Spawn(WriteComponent(component, std::move(next)));
+    }
+    CO_RETURN_IF_ERROR(co_await writes.Join());
+  }
+  if (roster_.halted()) co_return roster_.Health();
+  co_return TellListener();
+}
+
+void Recorder::Describe(uint64_t events) {
+  newest_.events = events;
+  newest_.updated = context_.loop.Now();
+  for (uint16_t& role : newest_.roles) {
+    if (role != kRoleSpare) role = kRoleFaulty;
+  }
+  for (const ComponentPtr& component : roster_.components()) {
+    const uint32_t number = component->superblock.device_number;
+    if (number >= newest_.roles.size())
+      newest_.roles.resize(std::max(number + 1, kMostDevices), kRoleSpare);
+    newest_.roles[number] = RoleInTable(component->standing);
+  }
+
+  const std::vector<ComponentPtr> journals =
+      roster_.WithRole(DeviceRole::kJournal);
+  newest_.features &= kPplFeatures | kFeatureVolumeJournal;
+  if (bitmap_) newest_.features |= kFeatureBitmap;
+  if (!journals.empty() || marks_.needs_force)
+    newest_.features |= kFeatureJournal;
+  if (journals.size() > 1) newest_.features |= kFeatureMirroredJournal;
+
+  newest_.resync_offset = marks_.resync_from
+                              ? marks_.resync_from->value() * kSectorsPerPage
+                              : kInSync;
+  if (marks_.dirty || !marks_.zeroing.empty()) newest_.resync_offset = 0;
+  Annex annex{.run_id = marks_.run_id, .zeroing = marks_.zeroing};
+  if (marks_.resync_from)
+    annex.trust =
+        context_.unsynced.suspect() ? Trust::kSuspect : Trust::kUsable;
+  if (marks_.dirty) annex.trust = Trust::kSuspect;
+  if (roster_.journal_broken())
+    annex.journal_lag =
+        static_cast<uint16_t>(events - journals[0]->superblock.events);
+  newest_.annex = annex;
+  if (bitmap_) bitmap_->set_events(events);
+}
+
+Superblock Recorder::SuperblockOf(const Component& component) const {
+  const Standing& standing = component.standing;
+  Superblock superblock = component.superblock;
+  superblock.features = newest_.features;
+  superblock.updated = newest_.updated;
+  superblock.events = newest_.events;
+  superblock.resync_offset = newest_.resync_offset;
+  superblock.roles = newest_.roles;
+  superblock.annex = newest_.annex;
+  superblock.corrected_reads = static_cast<uint32_t>(
+      std::min<uint64_t>(standing.read_errors, UINT32_MAX));
+  if (component.bad_blocks_changed) superblock.bad_block_shift = 0;
+  if (!component.bad_blocks.empty()) superblock.features |= kFeatureBadBlocks;
+  if (standing.role != DeviceRole::kJournal) superblock.recovery_offset = 0;
+  if (component.being_rebuilt()) {
+    superblock.features |= kFeatureRecoveryOffset;
+    superblock.recovery_offset =
+        standing.rebuilt_durably.value() * kSectorsPerPage;
+  }
+  if (standing.role == DeviceRole::kReplacement)
+    superblock.features |= kFeatureReplacement;
+  return superblock;
+}
+
+Task<> Recorder::WriteComponent(ComponentPtr component, Superblock superblock) {
+  absl::Status status = co_await WriteSideAreas(*component, superblock);
+  if (status.ok()) status = co_await WriteSuperblock(*component, superblock);
+  if (status.ok()) {
+    component->superblock = std::move(superblock);
+  } else {
+    roster_.Fail(*component, status);
+  }
+}
+
+Task<absl::Status> Recorder::WriteSideAreas(Component& component,
+                                            const Superblock& superblock) {
+  const bool setup = std::exchange(component.needs_setup, false);
+  if (std::exchange(component.bad_blocks_changed, false) &&
+      BadBlockBytes(superblock) > 0) {
+    const io::Buffer list = component.bad_blocks.Encode();
+    CO_RETURN_IF_ERROR(co_await component.Write(
+        BadBlockArea(superblock).offset, list.bytes(), Durability::kDurable));
+  }
+  if (bitmap_) {
+    CO_RETURN_IF_ERROR(co_await WriteBitmap(
+        component, {.length = setup ? bitmap_->size() : Bitmap::kHeaderBytes}));
+  }
+  // We keep no PPL. Finding none, Linux resyncs after a crash of ours, where it
+  // would otherwise trust old entries.
+  if (const ByteRange header = PplHeaderArea(superblock);
+      setup && header.length > 0) {
+    const io::Buffer zeros = io::Buffer::Zeroed(header.length);
+    CO_RETURN_IF_ERROR(co_await component.Write(header.offset, zeros.bytes(),
+                                                Durability::kDurable));
+  }
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Recorder::WriteBitmap(Component& component, ByteRange part) {
+  if (!bitmap_ || part.length == 0) co_return absl::OkStatus();
+  const ByteRange sector =
+      BitmapArea(component.superblock, 1, component.info());
+  const uint64_t begin = io::RoundDown(part.offset, sector.length);
+  // A copy, since bits change while it is written.
+  const io::Buffer copy(io::RoundUp(part.offset + part.length, sector.length) -
+                        begin);
+  std::memcpy(copy.data(), &bitmap_->image()[begin], copy.size());
+  co_return co_await component.Write(sector.offset + begin, copy.bytes(),
+                                     Durability::kDurable);
+}
+
+Task<> Recorder::WriteBits(ComponentPtr component, ByteRange part,
+                           bool with_header) {
+  absl::Status status = co_await WriteBitmap(
+      *component, {.length = with_header ? Bitmap::kHeaderBytes : 0});
+  if (status.ok()) status = co_await WriteBitmap(*component, part);
+  if (!status.ok()) roster_.Fail(*component, status);
+}
+
+absl::Status Recorder::TellListener() {
+  // Lost data leaves the list as it is, so that the next start needs force.
+  if (!listener_ || marks_.needs_force) return absl::OkStatus();
+  std::vector<Uuid> journals;
+  for (uint32_t number = 0; number < newest_.roles.size(); ++number) {
+    const ComponentPtr journal = roster_.Find(static_cast<int>(number));
+    if (newest_.roles[number] == kRoleJournal && journal)
+      journals.push_back(journal->superblock.device_uuid);
+  }
+  if (told_ == journals) return absl::OkStatus();
+  RETURN_IF_ERROR(listener_(journals));
+  told_ = std::move(journals);
+  return absl::OkStatus();
+}
+
+std::vector<ComponentPtr> Recorder::Targets() const {
+  std::vector<ComponentPtr> targets = roster_.components();
+  std::erase_if(targets, [&](const ComponentPtr& one) {
+    const Standing& standing = one->standing;
+    return !standing.failure.empty() || standing.role == DeviceRole::kFaulty ||
+           (context_.geometry.level == Level::kPlain &&
+            standing.role != DeviceRole::kJournal);
+  });
+  return targets;
+}
+
+}  // namespace nbdraid::raid

@@ -1,0 +1,174 @@
+#include "raid/recovery.h"
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
+#include "raid/engine.h"
+#include "raid/log_contents.h"
+#include "raid/zeroing.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::Task;
+using journal::Position;
+
+constexpr uint64_t kCopyPages = 256;
+
+// Each mirror holds all that was durable. Beyond that, the one that got
+// furthest is the log.
+Position WhereMirrorsPart(const journal::Span& longest,
+                          const journal::Span& other) {
+  const bool same_start = !other.empty() &&
+                          other.tail.position == longest.tail.position &&
+                          other.tail.sequence == longest.tail.sequence;
+  return same_start ? other.head.position : longest.tail.position;
+}
+
+Task<absl::Status> LevelMirrors(Engine& engine, Engine::Lag lag) {
+  const std::shared_ptr<Log> log = engine.journal.log();
+  const io::Buffer buffer(kCopyPages * io::kPageSize);
+  for (Position at = lag.from; at < log->space.head(); at += kCopyPages) {
+    const io::Bytes part = buffer.bytes().first(
+        std::min(kCopyPages, log->space.head() - at) * io::kPageSize);
+    CO_RETURN_IF_ERROR(About(*lag.source.device,
+                             co_await log->ring.Read(lag.source, at, part)));
+    const io::ConstBytes piece = part;
+    CO_RETURN_IF_ERROR(
+        co_await log->ring.Write(at, {&piece, 1}, io::Durability::kVolatile));
+  }
+  CO_RETURN_IF_ERROR(co_await log->ring.Flush());
+  co_return co_await engine.recorder.RecordTail(
+      log->ring.PageOf(log->space.tail()));
+}
+
+Task<> FlushComponent(Engine& engine, ComponentPtr component) {
+  const absl::Status status = co_await component->Flush();
+  if (!status.ok()) engine.roster.Fail(*component, status);
+}
+
+Task<absl::Status> PrepareLog(Engine& engine) {
+  const journal::Space& space = engine.journal.log()->space;
+  if (space.pinned()) {
+    if (!engine.mirror_lag) co_return absl::OkStatus();
+    co_return co_await LevelMirrors(engine, *engine.mirror_lag);
+  }
+  const io::Semaphore::Permit pause = co_await engine.reclaimer.Pause();
+  const absl::Status status = co_await engine.reclaimer.Restart();
+  // On a full file system, a log that has a record can go on from it.
+  const bool can_go_on = absl::IsResourceExhausted(status) &&
+                         space.used() > 0 && !engine.mirror_lag;
+  co_return can_go_on ? absl::OkStatus() : status;
+}
+
+absl::Status GiveUpLog(Engine& engine, const absl::Status& why,
+                       const StartOptions& start) {
+  if (!start.force) {
+    return absl::DataLossError(
+        absl::StrCat(why.message(),
+                     "; --force starts without what the journal held, which "
+                     "may be the latest writes, and resyncs"));
+  }
+  start.notice(absl::StrCat(why.message(),
+                            "; writes that were only in the journal are lost"));
+  OpenEmptyLog(engine);
+  engine.previous_run_id.reset();
+  return NoteUnsynced(engine, Row(0), Trust::kSuspect, start);
+}
+
+}  // namespace
+
+Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
+  const std::vector<ComponentPtr> journals =
+      engine.roster.WithRole(DeviceRole::kJournal);
+  if (journals.empty()) co_return absl::OkStatus();
+  if (RingPages(journals.front()->superblock) !=
+      RingPages(journals.back()->superblock)) {
+    co_return About(
+        *journals.back(),
+        absl::DataLossError(
+            "its log is not the size of its mirror's; leave one out"));
+  }
+  std::optional<LogContents> longest;
+  ComponentPtr source;
+  std::vector<journal::Span> spans;
+  absl::Status damage;
+  for (const ComponentPtr& journal : journals) {
+    absl::StatusOr<LogContents> log = co_await ReadLog(
+        engine.context.loop, engine.context.geometry, journal, start.progress);
+    if (log.ok() && log->span.empty())
+      log = absl::DataLossError("the first record of its log is damaged");
+    spans.push_back(log.ok() ? log->span : journal::Span{});
+    if (!log.ok()) {
+      damage = About(*journal, log.status());
+    } else if (!longest ||
+               log->span.head.sequence > longest->span.head.sequence) {
+      longest = *std::move(log);
+      source = journal;
+    }
+  }
+  if (!longest) co_return GiveUpLog(engine, damage, start);
+  if (!damage.ok())
+    start.notice(absl::StrCat(damage.message(), "; its mirror is used"));
+
+  for (const journal::Span& span : spans) {
+    const Position from = WhereMirrorsPart(longest->span, span);
+    if (from < longest->span.head.position)
+      engine.mirror_lag = {.source = RingCopy(source), .from = from};
+  }
+  engine.journal.Open(engine.journal.MakeLog(
+      journals, std::move(longest->space), longest->span.head.sequence));
+  engine.backlog.Adopt(std::move(longest->with_parity));
+  engine.dirty.Adopt(std::move(longest->data_only));
+  co_return absl::OkStatus();
+}
+
+void OpenEmptyLog(Engine& engine) {
+  engine.journal.Open(engine.journal.MakeEmptyLog(
+      engine.roster.WithRole(DeviceRole::kJournal)));
+}
+
+absl::Status NoteUnsynced(Engine& engine, Row first, Trust trust,
+                          const StartOptions& start) {
+  if (engine.context.geometry.parity_members() == 0) return absl::OkStatus();
+  if (trust == Trust::kSuspect && engine.roster.degraded() > 0) {
+    if (!start.force) {
+      return absl::FailedPreconditionError(
+          "the array was not stopped cleanly and is degraded, so its parity "
+          "may give wrong data for the missing member; bring that member back, "
+          "or use --force");
+    }
+    start.notice(
+        "the array is dirty and degraded: data in stripes that were being "
+        "written may be wrong; check the file system");
+    engine.previous_run_id.reset();
+    trust = Trust::kUsable;
+  }
+  engine.context.unsynced.Add(first, trust, engine.recorder.bitmap().get());
+  engine.recorder.Set(&Marks::resync_from, engine.context.unsynced.from());
+  return absl::OkStatus();
+}
+
+Task<absl::Status> PrepareToWrite(Engine& engine) {
+  // A process that was killed leaves writes that can be read and are not
+  // durable.
+  io::TaskGroup flushes(engine.context.loop);
+  for (const ComponentPtr& component : engine.roster.components())
+    flushes.Spawn(FlushComponent(engine, component));
+  CO_RETURN_IF_ERROR(co_await flushes.Join());
+  CO_RETURN_IF_ERROR(engine.roster.Health());
+  if (engine.context.geometry.level == Level::kPlain) engine.roster.Touch();
+  CO_RETURN_IF_ERROR(co_await engine.recorder.RecordChanges());
+  if (engine.journal.working()) {
+    const absl::Status status = co_await PrepareLog(engine);
+    if (!engine.journal.suspended()) CO_RETURN_IF_ERROR(status);
+  }
+  engine.mirror_lag.reset();
+  co_return co_await FinishZeroing(engine);
+}
+
+}  // namespace nbdraid::raid

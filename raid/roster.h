@@ -1,0 +1,91 @@
+#ifndef NBDRAID_RAID_ROSTER_H_
+#define NBDRAID_RAID_ROSTER_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "raid/component.h"
+#include "raid/context.h"
+#include "raid/slot_set.h"
+
+namespace nbdraid::raid {
+
+// Which device does what in an array, in memory. The Recorder makes it durable.
+class Roster {
+ public:
+  Roster(Context& context, std::vector<ComponentPtr> components);
+
+  const std::vector<ComponentPtr>& components() const { return components_; }
+  std::vector<ComponentPtr> WithRole(DeviceRole role) const;
+  // The members and replacements: all that take writes of data.
+  std::vector<ComponentPtr> Writable() const;
+  // These give null if there is none.
+  ComponentPtr Find(int number) const;
+  const ComponentPtr& Holder(int slot) const { return holders_[slot]; }
+  const ComponentPtr& Replacement(int slot) const {
+    return replacements_[slot];
+  }
+
+  // The slots that have no member for this row, or one not rebuilt so far.
+  SlotSet Missing(Row row) const;
+  // Those, and the slots that list the row as bad.
+  SlotSet Unreadable(Row row) const;
+  bool CanRead(int slot, RowRange rows) const;
+
+  int degraded() const { return not_active_.size(); }
+  int redundancy() const {
+    return context_.geometry.parity_members() - degraded();
+  }
+  bool failed() const { return redundancy() < 0; }
+  // The error for every request, once the array has failed.
+  absl::Status Health() const;
+  // The array failed by itself. That is not recorded: nothing is answered any
+  // more, so the devices that come back can be assembled as they are.
+  bool halted() const { return halted_; }
+  // The only journal has failed. It keeps its role until DropJournal, since its
+  // log counts until its data is on the members.
+  bool journal_broken() const { return journal_broken_; }
+
+  void Fail(Component& component, const absl::Status& why);
+  void FailOnRequest(Component& component);
+  // Fails a component that has gone, or that has had many and can be spared.
+  void NoteReadError(Component& component, const absl::Status& error);
+  // False if a component with that row has no room to list it.
+  bool MarkBad(Component& component, Row row);
+  void MarkGood(Component& component, RowRange rows);
+
+  void Add(ComponentPtr component);
+  void Remove(const Component& component);
+  void DropJournal();
+
+  bool HasSpareToAssign() const;
+  // Whether a rebuild is under way, or AssignSpares would start one.
+  bool HasRebuildWork() const;
+  void AssignSpares();
+  void StartRebuild(Component& spare, int slot);
+  void FinishRebuild(Component& component);
+
+  // Counts the changes that the superblocks must show.
+  uint64_t version() const { return version_; }
+  void Touch();
+
+ private:
+  // The first slot that could use a spare, or -1.
+  int SlotInNeed() const;
+  void Reindex();
+
+  Context& context_;
+  std::vector<ComponentPtr> components_;
+  std::vector<ComponentPtr> holders_;
+  std::vector<ComponentPtr> replacements_;
+  SlotSet not_active_;
+  SlotSet with_bad_blocks_;
+  bool halted_ = false;
+  bool journal_broken_ = false;
+  uint64_t version_ = 0;
+};
+
+}  // namespace nbdraid::raid
+
+#endif  // NBDRAID_RAID_ROSTER_H_

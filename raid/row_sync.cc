@@ -1,0 +1,162 @@
+#include "raid/row_sync.h"
+
+#include <cstring>
+#include <optional>
+
+#include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
+#include "raid/parity.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::kPageSize;
+using io::Task;
+
+io::RangeLock::Mode LockModeFor(SyncAction action) {
+  const bool changes_rows =
+      action == SyncAction::kResync || action == SyncAction::kRepair;
+  return changes_rows ? io::RangeLock::Mode::kExclusive
+                      : io::RangeLock::Mode::kShared;
+}
+
+// The targets that have yet to get some of these rows.
+std::vector<ComponentPtr> TargetsOf(const SyncJob& job, RowRange rows) {
+  std::vector<ComponentPtr> targets = job.targets;
+  std::erase_if(targets, [&](const ComponentPtr& one) {
+    return !one->being_rebuilt() || one->standing.rebuilt >= rows.end;
+  });
+  return targets;
+}
+
+}  // namespace
+
+Task<absl::Status> RowSync::Sync(const SyncJob& job, RowRange rows) {
+  const io::RangeLock::Claim lock =
+      co_await context_.LockRows(rows, LockModeFor(job.action));
+  // Each member's pages lie together, so each has one plain transfer.
+  const io::Buffer memory(rows.size() * context_.geometry.members * kPageSize);
+  RowBatch batch(context_.geometry, rows);
+  for (BatchRow& row : batch.rows()) {
+    for (size_t slot = 0; slot < row.before.size(); ++slot) {
+      row.before[slot] =
+          Page::View(memory.data() +
+                     (slot * rows.size() + (row.row - rows.begin)) * kPageSize);
+    }
+  }
+  co_return co_await (job.action == SyncAction::kRecover
+                          ? Rebuild(job, batch)
+                          : Scrub(job.action, batch));
+}
+
+Task<absl::StatusOr<bool>> RowSync::SyncZeros(const SyncJob& job,
+                                              RowRange rows) {
+  const io::RangeLock::Claim lock =
+      co_await context_.LockRows(rows, io::RangeLock::Mode::kShared);
+  const Members::Survey survey = co_await members_.Describe(rows);
+  if (!survey.zero || survey.end < rows.end) co_return false;
+  for (const ComponentPtr& target : TargetsOf(job, rows)) {
+    const uint64_t bytes = rows.size() * kPageSize;
+    const absl::StatusOr<io::Extent> extent =
+        co_await target->Describe(target->OffsetOf(rows.begin), bytes);
+    if (extent.ok() && extent->zero && extent->length == bytes) continue;
+    CO_RETURN_IF_ERROR(co_await members_.Zero({target}, rows, true));
+  }
+  co_return true;
+}
+
+Task<absl::Status> RowSync::Rebuild(const SyncJob& job, RowBatch& batch) {
+  SlotSet slots;
+  for (const ComponentPtr& target : TargetsOf(job, batch.ranges()[0]))
+    slots.insert(target->standing.slot);
+  for (BatchRow& row : batch.rows()) row.facts.wanted = slots;
+  CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
+
+  const std::vector<ComponentPtr> targets = TargetsOf(job, batch.ranges()[0]);
+  for (BatchRow& row : batch.rows()) {
+    row.Keep(slots & row.facts.known);
+    for (const ComponentPtr& target : targets) {
+      if (row.write.contains(target->standing.slot) ||
+          row.row < target->standing.rebuilt)
+        continue;
+      if (!roster_.MarkBad(*target, row.row)) {
+        roster_.Fail(
+            *target,
+            absl::DataLossError(
+                "more of it cannot be rebuilt than its bad-block list holds"));
+      }
+    }
+  }
+  co_return co_await members_.WriteTo(targets, batch);
+}
+
+Task<absl::Status> RowSync::Scrub(SyncAction action, RowBatch& batch) {
+  for (BatchRow& row : batch.rows())
+    row.facts.wanted =
+        row.roles.data | (row.roles.parity() - roster_.Missing(row.row));
+  CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
+
+  std::vector<Page> computed(context_.geometry.members);
+  bool must_write = false;
+  for (BatchRow& row : batch.rows()) {
+    if (row.plan.method != Method::kImpossible) {
+      ScrubRow(action, row, computed);
+    } else if (row.facts.trust != Trust::kInSync &&
+               !members_.DisownParity(row)) {
+      co_return absl::DataLossError(
+          "a row is unreadable, and there is no room to list its parity as "
+          "bad");
+    }
+    must_write |= !row.write.empty();
+    for (const int slot : row.write) cache_.EraseIfClean(row.cell(slot));
+  }
+  if (!must_write) co_return absl::OkStatus();
+  co_return co_await members_.Write(batch);
+}
+
+void RowSync::ScrubRow(SyncAction action, BatchRow& row,
+                       std::span<Page> computed) {
+  ComputeParity(row.roles, row.before, computed);
+  SlotSet wrong;
+  for (const int slot : row.roles.parity() & row.facts.wanted) {
+    if (std::memcmp(computed[slot].data(), row.before[slot].data(),
+                    kPageSize) != 0)
+      wrong.insert(slot);
+  }
+  if (!wrong.empty() && action != SyncAction::kResync) ++mismatched_rows_;
+  if (action == SyncAction::kCheck) return;
+
+  // Blocks that are listed as bad have been recovered, and can be good again.
+  row.Keep(roster_.Unreadable(row.row) - roster_.Missing(row.row));
+  // After a crash, a mismatch may be a write half done, and has no culprit.
+  const bool can_blame = row.roles.q >= 0 &&
+                         row.facts.trust == Trust::kInSync &&
+                         row.facts.unreadable.empty();
+  if (can_blame && wrong.size() == 1) NoteMended(row, *wrong.begin());
+  if (can_blame && wrong.size() == 2) {
+    if (const std::optional<int> slot =
+            FindWrongData(row.roles, row.before, computed)) {
+      MendData(row, *slot);
+      return;
+    }
+  }
+  for (const int slot : wrong) row.after[slot] = std::move(computed[slot]);
+  row.write |= wrong;
+}
+
+void RowSync::MendData(BatchRow& row, int slot) {
+  Recover(row.roles, row.facts.known - SlotSet::Of(slot), {}, row.before);
+  row.Keep(SlotSet::Of(slot));
+  NoteMended(row, slot);
+}
+
+void RowSync::NoteMended(const BatchRow& row, int slot) {
+  constexpr uint64_t kMostNotices = 100;
+  const ComponentPtr& member = roster_.Holder(slot);
+  if (!member || ++member->standing.blocks_mended > kMostNotices) return;
+  context_.notice(absl::StrCat(member->name(), " held a wrong block at sector ",
+                               member->OffsetOf(row.row) / io::kSectorSize,
+                               ", which is mended from the other members"));
+}
+
+}  // namespace nbdraid::raid

@@ -1,0 +1,301 @@
+#include "raid/superblock.h"
+
+#include <algorithm>
+#include <cstring>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "io/crc32c.h"
+#include "io/little_endian.h"
+#include "io/status_macros.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::kPageSize;
+using io::kSectorSize;
+using io::Load;
+using io::Store;
+using io::Task;
+
+constexpr uint32_t kMagic = 0xa92b4efc;
+constexpr uint32_t kMajorVersion = 1;
+constexpr size_t kMajorVersionAt = 4;
+constexpr size_t kArrayUuidAt = 16;
+constexpr size_t kNameAt = 32;
+constexpr size_t kNameBytes = 32;
+constexpr size_t kCreatedAt = 64;
+constexpr size_t kAnnexSealAt = 100;
+constexpr size_t kRunIdAt = 104;
+constexpr size_t kZeroingRowAt = 112;
+constexpr size_t kZeroingCountAt = 120;
+constexpr size_t kJournalLagAt = 124;
+constexpr size_t kTrustAt = 126;
+constexpr size_t kAnnexEnd = 128;
+constexpr size_t kSuperOffsetAt = 144;
+constexpr size_t kDeviceUuidAt = 168;
+constexpr size_t kUpdatedAt = 192;
+constexpr size_t kEventsEnd = 208;
+constexpr size_t kChecksumAt = 216;
+constexpr size_t kRoleCountAt = 220;
+constexpr size_t kPaddingAt = 228;
+constexpr size_t kRolesAt = 256;
+constexpr size_t kMostRoles = (kPageSize - kRolesAt) / sizeof(uint16_t);
+constexpr int kSecondsBits = 40;
+
+// Shows `visit` each plain integer field with its offset.
+template <typename Block, typename Visit>
+void ForEachInteger(Block& block, Visit visit) {
+  visit(8, block.features);
+  visit(72, block.level);
+  visit(76, block.layout);
+  visit(80, block.member_sectors);
+  visit(88, block.chunk_sectors);
+  visit(92, block.raid_disks);
+  visit(96, block.bitmap_offset);
+  visit(128, block.data_offset);
+  visit(136, block.data_sectors);
+  visit(kSuperOffsetAt, block.super_offset);
+  visit(152, block.recovery_offset);
+  visit(160, block.device_number);
+  visit(164, block.corrected_reads);
+  visit(184, block.device_flags);
+  visit(185, block.bad_block_shift);
+  visit(186, block.bad_block_sectors);
+  visit(188, block.bad_block_offset);
+  visit(200, block.events);
+  visit(208, block.resync_offset);
+  visit(224, block.logical_block_size);
+}
+
+uint32_t Checksum(io::ConstBytes page, size_t role_count) {
+  const size_t size = kRolesAt + role_count * sizeof(uint16_t);
+  uint64_t sum = 0;
+  for (size_t at = 0; at + sizeof(uint32_t) <= size; at += sizeof(uint32_t)) {
+    if (at != kChecksumAt) sum += Load<uint32_t>(page, at);
+  }
+  if (role_count % 2 != 0) sum += Load<uint16_t>(page, size - sizeof(uint16_t));
+  return static_cast<uint32_t>(sum + (sum >> 32));
+}
+
+uint32_t AnnexSeal(io::ConstBytes page) {
+  const uint32_t annex =
+      io::Crc32c(kMagic, page.subspan(kRunIdAt, kAnnexEnd - kRunIdAt));
+  return io::Crc32c(annex, page.subspan(kUpdatedAt, kEventsEnd - kUpdatedAt));
+}
+
+absl::Time DecodeTime(uint64_t stamp) {
+  return absl::FromUnixSeconds(
+             static_cast<int64_t>(stamp % (uint64_t{1} << kSecondsBits))) +
+         absl::Microseconds(stamp >> kSecondsBits);
+}
+
+uint64_t EncodeTime(absl::Time time) {
+  const auto micros = static_cast<uint64_t>(absl::ToUnixMicros(time));
+  return micros / 1'000'000 | (micros % 1'000'000) << kSecondsBits;
+}
+
+absl::Status Named(const io::BlockDevice& device, const absl::Status& error) {
+  return {error.code(),
+          absl::StrCat(device.info().name, ": ", error.message())};
+}
+
+// The sectors at which `device` could have a superblock.
+std::vector<uint64_t> Places(const io::BlockDevice& device) {
+  if (device.info().size < 4 * kPageSize ||
+      kPageSize % device.info().block_size != 0)
+    return {};
+  return {SuperblockSector(Metadata::k12, device.info().size),
+          SuperblockSector(Metadata::k11, device.info().size),
+          SuperblockSector(Metadata::k10, device.info().size)};
+}
+
+// One that names another place is the data of some other array.
+bool BelongsAt(io::ConstBytes page, uint64_t sector) {
+  return Load<uint32_t>(page, 0) == kMagic &&
+         Load<uint64_t>(page, kSuperOffsetAt) == sector;
+}
+
+}  // namespace
+
+std::string MetadataName(Metadata metadata) {
+  return absl::StrCat("1.", static_cast<int>(metadata));
+}
+
+std::string FormatUuid(const Uuid& uuid) {
+  std::string text;
+  for (size_t i = 0; i < uuid.size(); ++i) {
+    absl::StrAppendFormat(&text, "%s%02x", i > 0 && i % 4 == 0 ? ":" : "",
+                          uuid[i]);
+  }
+  return text;
+}
+
+Metadata Superblock::metadata() const {
+  if (super_offset == 0) return Metadata::k11;
+  return super_offset == kSectorsPerPage ? Metadata::k12 : Metadata::k10;
+}
+
+absl::StatusOr<Geometry> Superblock::geometry() const {
+  // Keeps every byte offset in the array within 63 bits.
+  constexpr uint64_t kMostMemberSectors = uint64_t{1} << 48;
+  if (member_sectors >= kMostMemberSectors) {
+    return absl::InvalidArgumentError("the members are larger than 128 PiB");
+  }
+  if (has(kFeatureVolumeJournal))
+    return PlainGeometry(member_sectors * kSectorSize);
+  if (level < 4 || level > 6) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "it is RAID level ", level, ", and nbdraid serves only 4, 5 and 6"));
+  }
+  Geometry geometry{
+      .level = static_cast<Level>(level),
+      .layout = layout,
+      .members = static_cast<int>(std::min<uint32_t>(raid_disks, INT32_MAX)),
+      .chunk_bytes = uint64_t{chunk_sectors} * kSectorSize};
+  if (chunk_sectors != 0)
+    geometry.rows =
+        io::RoundDown(member_sectors, chunk_sectors) / kSectorsPerPage;
+  RETURN_IF_ERROR(geometry.Validate());
+  return geometry;
+}
+
+uint64_t Superblock::EncodedBytes() const {
+  return kRolesAt + roles.size() * sizeof(uint16_t);
+}
+
+absl::StatusOr<Superblock> DecodeSuperblock(io::ConstBytes page) {
+  if (Load<uint32_t>(page, 0) != kMagic ||
+      Load<uint32_t>(page, kMajorVersionAt) != kMajorVersion) {
+    return absl::NotFoundError("no md superblock");
+  }
+  const size_t role_count = Load<uint32_t>(page, kRoleCountAt);
+  Superblock block{.checksum = Load<uint32_t>(page, kChecksumAt)};
+  if (role_count > kMostRoles || block.checksum != Checksum(page, role_count)) {
+    return absl::DataLossError(
+        "its md superblock is damaged: the checksum is wrong");
+  }
+  const io::ConstBytes padding =
+      page.subspan(kPaddingAt, kRolesAt - kPaddingAt);
+  if (std::ranges::any_of(
+          padding, [](std::byte byte) { return byte != std::byte{0}; })) {
+    return absl::DataLossError(
+        "its md superblock uses fields that nbdraid does not know");
+  }
+  ForEachInteger(block, [&]<typename T>(size_t at, T& field) {
+    field = Load<T>(page, at);
+  });
+  std::memcpy(block.array_uuid.data(), &page[kArrayUuidAt], sizeof(Uuid));
+  std::memcpy(block.device_uuid.data(), &page[kDeviceUuidAt], sizeof(Uuid));
+  const auto* name = reinterpret_cast<const char*>(&page[kNameAt]);
+  block.name.assign(name, strnlen(name, kNameBytes));
+  block.created = DecodeTime(Load<uint64_t>(page, kCreatedAt));
+  block.updated = DecodeTime(Load<uint64_t>(page, kUpdatedAt));
+  block.roles.resize(role_count);
+  for (size_t i = 0; i < role_count; ++i) {
+    block.roles[i] = Load<uint16_t>(page, kRolesAt + i * sizeof(uint16_t));
+  }
+  if (Load<uint32_t>(page, kAnnexSealAt) == AnnexSeal(page)) {
+    const Row first(Load<uint64_t>(page, kZeroingRowAt));
+    block.annex = {
+        .run_id = Load<uint64_t>(page, kRunIdAt),
+        .zeroing = {.begin = first,
+                    .end = first + Load<uint32_t>(page, kZeroingCountAt)},
+        .journal_lag = Load<uint16_t>(page, kJournalLagAt),
+        .trust = std::min(static_cast<Trust>(Load<uint8_t>(page, kTrustAt)),
+                          Trust::kSuspect)};
+  }
+  return block;
+}
+
+void EncodeSuperblock(const Superblock& superblock, io::Bytes page) {
+  std::ranges::fill(page, std::byte{0});
+  Store<uint32_t>(page, 0, kMagic);
+  Store<uint32_t>(page, kMajorVersionAt, kMajorVersion);
+  ForEachInteger(superblock, [&]<typename T>(size_t at, const T& field) {
+    Store<T>(page, at, field);
+  });
+  std::memcpy(&page[kArrayUuidAt], superblock.array_uuid.data(), sizeof(Uuid));
+  std::memcpy(&page[kDeviceUuidAt], superblock.device_uuid.data(),
+              sizeof(Uuid));
+  superblock.name.copy(reinterpret_cast<char*>(&page[kNameAt]), kNameBytes);
+  Store<uint64_t>(page, kCreatedAt, EncodeTime(superblock.created));
+  Store<uint64_t>(page, kUpdatedAt, EncodeTime(superblock.updated));
+  const size_t role_count = std::min(superblock.roles.size(), kMostRoles);
+  Store<uint32_t>(page, kRoleCountAt, static_cast<uint32_t>(role_count));
+  for (size_t i = 0; i < role_count; ++i) {
+    Store<uint16_t>(page, kRolesAt + i * sizeof(uint16_t), superblock.roles[i]);
+  }
+  if (const std::optional<Annex>& annex = superblock.annex) {
+    Store<uint64_t>(page, kRunIdAt, annex->run_id);
+    Store<uint64_t>(page, kZeroingRowAt, annex->zeroing.begin.value());
+    Store<uint32_t>(page, kZeroingCountAt,
+                    static_cast<uint32_t>(annex->zeroing.size()));
+    Store<uint16_t>(page, kJournalLagAt, annex->journal_lag);
+    Store<uint8_t>(page, kTrustAt, static_cast<uint8_t>(annex->trust));
+    Store<uint32_t>(page, kAnnexSealAt, AnnexSeal(page));
+  }
+  Store<uint32_t>(page, kChecksumAt, Checksum(page, role_count));
+}
+
+uint64_t SuperblockSector(Metadata metadata, uint64_t device_bytes) {
+  if (metadata != Metadata::k10)
+    return metadata == Metadata::k11 ? 0 : kSectorsPerPage;
+  return io::RoundDown(device_bytes / kSectorSize - 2 * kSectorsPerPage,
+                       kSectorsPerPage);
+}
+
+Task<absl::StatusOr<Superblock>> ReadSuperblock(io::BlockDevice& device) {
+  if (kPageSize % device.info().block_size != 0) {
+    co_return Named(
+        device, absl::InvalidArgumentError("its blocks are larger than 4 KiB"));
+  }
+  const io::Buffer page(kPageSize);
+  absl::StatusOr<Superblock> best = absl::NotFoundError("no md superblock");
+  for (const uint64_t sector : Places(device)) {
+    const absl::Status read =
+        co_await device.Read(sector * kSectorSize, page.bytes());
+    if (read.ok() && !BelongsAt(page.bytes(), sector)) continue;
+    absl::StatusOr<Superblock> found =
+        read.ok() ? DecodeSuperblock(page.bytes()) : read;
+    const bool better = found.ok()
+                            ? !best.ok() || found->created > best->created
+                            : absl::IsNotFound(best.status());
+    if (better) best = std::move(found);
+  }
+  if (!best.ok()) co_return Named(device, best.status());
+  co_return best;
+}
+
+Task<absl::Status> WriteSuperblock(io::BlockDevice& device,
+                                   const Superblock& superblock) {
+  const io::Buffer page(kPageSize);
+  EncodeSuperblock(superblock, page.bytes());
+  // Old arrays have their bitmap in the rest of the page.
+  const uint64_t size =
+      io::RoundUp(superblock.EncodedBytes(),
+                  std::max<uint64_t>(device.info().block_size, kSectorSize));
+  co_return co_await device.Write(superblock.super_offset * kSectorSize,
+                                  page.bytes().first(size),
+                                  io::Durability::kDurable);
+}
+
+Task<absl::Status> EraseSuperblocks(io::BlockDevice& device) {
+  const io::Buffer page(kPageSize);
+  absl::Status result = absl::NotFoundError("no md superblock");
+  for (const uint64_t sector : Places(device)) {
+    absl::Status status =
+        co_await device.Read(sector * kSectorSize, page.bytes());
+    if (status.ok() && !BelongsAt(page.bytes(), sector)) continue;
+    std::ranges::fill(page.bytes(), std::byte{0});
+    if (status.ok())
+      status = co_await device.Write(sector * kSectorSize, page.bytes(),
+                                     io::Durability::kDurable);
+    if (!status.ok()) co_return Named(device, status);
+    result = status;
+  }
+  co_return result.ok() ? result : Named(device, result);
+}
+
+}  // namespace nbdraid::raid

@@ -1,0 +1,290 @@
+#include "raid/syncer.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::Task;
+
+constexpr uint64_t kCellsInFlight = 4 * Context::kBatchCells;
+constexpr uint64_t kFewestWindowRows = 64;
+constexpr uint64_t kMostZeroRows = 256 * io::kMiB / io::kPageSize;
+constexpr absl::Duration kSavePeriod = absl::Seconds(2);
+constexpr absl::Duration kRetry = absl::Seconds(5);
+
+bool IsScrub(SyncAction action) {
+  return action == SyncAction::kCheck || action == SyncAction::kRepair;
+}
+
+}  // namespace
+
+Task<> Syncer::Run() {
+  absl::Time retry = absl::InfinitePast();
+  while (!context_.closing) {
+    const absl::Time now = context_.loop.Now();
+    if (DueJob().action == SyncAction::kIdle || now < retry) {
+      co_await context_.changed.WaitUntil(now < retry ? retry
+                                                      : absl::InfiniteFuture());
+      continue;
+    }
+    if (DueJob().action == SyncAction::kRecover) roster_.AssignSpares();
+    const SyncJob job = DueJob();
+    const Row first = FirstRow(job);
+    Walk& walk = walk_.emplace(Walk{.job = job,
+                                    .pace = SyncPace(now),
+                                    .done = first,
+                                    .started = first,
+                                    .saved = first,
+                                    .saved_at = now});
+    ++runs_;
+    last_action_ = job.action;
+    if (job.action != SyncAction::kRecover) rows_.ForgetMismatches();
+    const absl::Status status = co_await RunJob(walk);
+    if (IsScrub(job.action) && job.generation == requests_)
+      requested_ = SyncAction::kIdle;
+    walk_.reset();
+    context_.changed.NotifyAll();
+    if (status.ok() || roster_.failed()) continue;
+    context_.notice(absl::StrCat("syncing has stopped: ", status.message()));
+    if (!IsScrub(job.action)) retry = context_.loop.Now() + kRetry;
+  }
+}
+
+Task<absl::Status> Syncer::SetAction(SyncAction action) {
+  if (IsScrub(action)) {
+    if (context_.read_only)
+      co_return absl::FailedPreconditionError("the array is read-only");
+    if (roster_.redundancy() <= 0)
+      co_return absl::FailedPreconditionError(
+          "there is no spare parity to check against");
+    if (walk_ || requested_ != SyncAction::kIdle || roster_.HasRebuildWork() ||
+        context_.unsynced.from()) {
+      co_return absl::FailedPreconditionError(
+          "another sync is under way or due");
+    }
+    requested_ = action;
+    ++requests_;
+    rows_.ForgetMismatches();
+  } else if (action == SyncAction::kIdle || action == SyncAction::kFrozen) {
+    requested_ = SyncAction::kIdle;
+  }
+  frozen_ = action == SyncAction::kFrozen;
+  co_await WaitUntilJobIsDue();
+  co_return absl::OkStatus();
+}
+
+Task<> Syncer::Suspend() {
+  suspended_ = true;
+  requested_ = SyncAction::kIdle;
+  co_await WaitUntilJobIsDue();
+}
+
+void Syncer::Resume() {
+  suspended_ = false;
+  context_.changed.NotifyAll();
+}
+
+SyncStatus Syncer::Status() const {
+  const SyncJob job = walk_ ? walk_->job : DueJob();
+  SyncStatus status{
+      .action = job.action,
+      .last_action =
+          job.action == SyncAction::kIdle ? last_action_ : job.action,
+      .runs = runs_,
+      .mismatch_sectors = rows_.mismatched_rows() * kSectorsPerPage,
+      .resync_pending = context_.unsynced.from().has_value()};
+  if (job.action == SyncAction::kIdle) {
+    if (frozen_) status.action = SyncAction::kFrozen;
+    return status;
+  }
+  status.done_sectors =
+      (walk_ ? walk_->done : FirstRow(job)).value() * kSectorsPerPage;
+  status.total_sectors = context_.geometry.rows * kSectorsPerPage;
+  if (walk_) status.speed = walk_->pace.Speed(context_.loop.Now());
+  return status;
+}
+
+SyncJob Syncer::DueJob() const {
+  const UnsyncedRows& unsynced = context_.unsynced;
+  if (frozen_ || suspended_ || context_.read_only || roster_.failed())
+    return {};
+  // What is missing could only be guessed.
+  if (unsynced.suspect() && roster_.degraded() > 0) return {};
+  if (roster_.HasRebuildWork()) {
+    SyncJob job{.action = SyncAction::kRecover,
+                .targets = roster_.components(),
+                .generation = roster_.HasSpareToAssign() ? 1U : 0U};
+    std::erase_if(job.targets, [](const ComponentPtr& one) {
+      return !one->being_rebuilt();
+    });
+    return job;
+  }
+  if (unsynced.from())
+    return {.action = SyncAction::kResync, .generation = unsynced.generation()};
+  if (requested_ != SyncAction::kIdle)
+    return {.action = requested_, .generation = requests_};
+  return {};
+}
+
+Row Syncer::FirstRow(const SyncJob& job) const {
+  Row first(context_.geometry.rows);
+  if (IsScrub(job.action))
+    return std::min(first,
+                    Row(context_.settings.sync.min_sector / kSectorsPerPage));
+  if (job.action == SyncAction::kResync)
+    return context_.unsynced.from().value_or(first);
+  for (const ComponentPtr& target : job.targets)
+    first = std::min(first, target->standing.rebuilt);
+  return job.targets.empty() ? Row(0) : first;
+}
+
+Row Syncer::LastAllowed() const {
+  const uint64_t sector = context_.settings.sync.max_sector.value_or(kInSync);
+  return Row(std::min(context_.geometry.rows, sector / kSectorsPerPage));
+}
+
+Row Syncer::FirstThatNeeds(const SyncJob& job, RowRange rows) const {
+  // With no parity to spare there is nothing to compare.
+  if (job.action != SyncAction::kRecover && roster_.redundancy() == 0)
+    return rows.end;
+  if (job.action == SyncAction::kResync) return context_.unsynced.FirstIn(rows);
+  const bool by_bitmap =
+      job.action == SyncAction::kRecover && recorder_.bitmap() &&
+      std::ranges::all_of(job.targets, [](const ComponentPtr& one) {
+        return one->standing.rebuild_by_bitmap;
+      });
+  return by_bitmap ? recorder_.bitmap()->FirstSetIn(rows) : rows.begin;
+}
+
+uint64_t Syncer::WindowRows() const {
+  return std::max(context_.batch_rows(), kFewestWindowRows);
+}
+
+Task<> Syncer::WaitUntilJobIsDue() {
+  context_.changed.NotifyAll();
+  while (walk_ && walk_->job != DueJob()) co_await context_.changed.Wait();
+}
+
+Task<absl::Status> Syncer::RunJob(Walk& walk) {
+  const Row end(context_.geometry.rows);
+  absl::Status status;
+  if (!IsScrub(walk.job.action)) status = co_await recorder_.Record();
+  while (status.ok() && walk.done < end && walk.job == DueJob())
+    status = co_await Step(walk);
+  for (const auto& window : walk.windows)
+    (co_await window->work.Join()).IgnoreError();
+  if (!roster_.failed()) status.Update(co_await Save(walk));
+  co_return status;
+}
+
+Task<absl::Status> Syncer::Step(Walk& walk) {
+  const absl::Time now = context_.loop.Now();
+  const absl::Time save = walk.saved < walk.done && !IsScrub(walk.job.action)
+                              ? walk.saved_at + kSavePeriod
+                              : absl::InfiniteFuture();
+  if (now >= save) co_return co_await Save(walk);
+
+  const SyncPace::Step step = walk.pace.Next(
+      context_.settings.sync, now, context_.last_request, WindowRows());
+  const uint64_t depth =
+      step.alone ? 1
+                 : std::max<uint64_t>(1, kCellsInFlight / WindowRows() /
+                                             context_.geometry.members);
+  const absl::Time start =
+      walk.started < LastAllowed() ? step.when : absl::InfiniteFuture();
+  if (now >= start && walk.windows.size() < depth) {
+    co_await StartWindow(walk, step);
+  } else if (!walk.windows.empty()) {
+    co_return co_await EndWindow(walk);
+  } else {
+    co_await context_.changed.WaitUntil(std::min(start, save));
+  }
+  co_return absl::OkStatus();
+}
+
+Task<> Syncer::StartWindow(Walk& walk, SyncPace::Step step) {
+  const RowRange rest{.begin = walk.started, .end = LastAllowed()};
+  auto window = std::make_unique<Window>(context_.loop);
+  window->rows = {.begin = rest.begin, .end = FirstThatNeeds(walk.job, rest)};
+  uint64_t paced_rows = 0;
+  if (window->rows.empty()) {
+    // Zeros cost next to nothing, but a speed that the user set holds for them
+    // too.
+    const uint64_t most =
+        context_.settings.sync.speed_max ? step.rows : kMostZeroRows;
+    Members::Survey survey{.end = walk.data_until};
+    if (rest.begin >= walk.data_until) {
+      survey = co_await members_.Describe(
+          {.begin = rest.begin,
+           .end = std::min(rest.end, rest.begin + kMostZeroRows)});
+    }
+    if (!survey.zero) walk.data_until = survey.end;
+    const bool zeros =
+        survey.zero && survey.end >= std::min(rest.end, rest.begin + step.rows);
+    window->rows.end = zeros ? std::min(survey.end, rest.begin + most)
+                             : std::min(rest.end, rest.begin + step.rows);
+    paced_rows = std::min(window->rows.size(), step.rows);
+    window->work.Spawn(zeros ? SyncZeros(walk.job, window->rows)
+                             : rows_.Sync(walk.job, window->rows));
+  }
+  walk.pace.NoteStarted(step, context_.loop.Now(), paced_rows);
+  walk.started = window->rows.end;
+  walk.windows.push_back(std::move(window));
+}
+
+Task<absl::Status> Syncer::SyncZeros(const SyncJob& job, RowRange rows) {
+  while (!rows.empty()) {
+    CO_ASSIGN_OR_RETURN(const bool done, co_await rows_.SyncZeros(job, rows));
+    if (done) break;
+    // A client has written there since we looked.
+    const RowRange part{.begin = rows.begin,
+                        .end = std::min(rows.end, rows.begin + WindowRows())};
+    CO_RETURN_IF_ERROR(co_await rows_.Sync(job, part));
+    rows.begin = part.end;
+  }
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Syncer::EndWindow(Walk& walk) {
+  Window& window = *walk.windows.front();
+  CO_RETURN_IF_ERROR(co_await window.work.Join());
+  if (walk.job != DueJob()) co_return absl::OkStatus();
+  const absl::Time now = context_.loop.Now();
+  walk.pace.NoteEnded(now, now - window.began, window.rows.size());
+  walk.done = window.rows.end;
+  walk.windows.pop_front();
+  for (const ComponentPtr& target : walk.job.targets)
+    target->standing.rebuilt = std::max(target->standing.rebuilt, walk.done);
+  if (walk.job.action == SyncAction::kResync)
+    context_.unsynced.SyncedUpTo(walk.done);
+  // Skipped rows take no I/O, and must not keep the loop from clients'
+  // requests.
+  co_await context_.loop.Yield();
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Syncer::Save(Walk& walk) {
+  walk.saved = walk.done;
+  walk.saved_at = context_.loop.Now();
+  CO_RETURN_IF_ERROR(co_await members_.Flush());
+  const bool finished = walk.done == Row(context_.geometry.rows);
+  for (const ComponentPtr& target : walk.job.targets) {
+    if (!target->being_rebuilt()) continue;
+    target->standing.rebuilt_durably = target->standing.rebuilt;
+    if (finished) roster_.FinishRebuild(*target);
+    roster_.Touch();
+  }
+  if (walk.job.action == SyncAction::kResync &&
+      walk.job.generation == context_.unsynced.generation()) {
+    if (finished) context_.unsynced.Clear();
+    recorder_.Set(&Marks::resync_from, context_.unsynced.from());
+  }
+  co_return co_await recorder_.RecordChanges();
+}
+
+}  // namespace nbdraid::raid
