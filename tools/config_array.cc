@@ -1,0 +1,267 @@
+#include "tools/config_array.h"
+
+#include <algorithm>
+#include <array>
+#include <filesystem>
+#include <set>
+#include <span>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/escaping.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
+#include "absl/strings/strip.h"
+#include "control/table.h"
+#include "control/values.h"
+#include "io/status_macros.h"
+#include "io/system/open_device.h"
+#include "io/system/socket.h"
+#include "tools/config_devices.h"
+#include "tools/run_directory.h"
+
+namespace nbdraid::tools {
+namespace {
+
+constexpr std::array<absl::string_view, 2> kNoYes = {"no", "yes"};
+
+bool IsAmong(absl::string_view text,
+             std::initializer_list<absl::string_view> choices) {
+  return std::ranges::any_of(choices, [&](absl::string_view choice) {
+    return absl::EqualsIgnoreCase(text, choice);
+  });
+}
+
+// A real mdadm.conf also lists arrays that only the kernel can run.
+absl::Status ReadLevel(const std::string& level, ArrayConfig& array) {
+  array.level = absl::AsciiStrToLower(level);
+  const absl::string_view number = absl::StripPrefix(array.level, "raid");
+  if (IsAmong(number, {"4", "5", "6"})) return absl::OkStatus();
+  if (!IsAmong(number, {"0", "1", "10", "linear", "stripe", "mirror",
+                        "multipath", "mp", "faulty", "container"})) {
+    return absl::InvalidArgumentError("expected raid4, raid5 or raid6");
+  }
+  array.foreign = "it is " + array.level;
+  return absl::OkStatus();
+}
+
+absl::Status ReadMetadata(const std::string& metadata, ArrayConfig& array) {
+  array.metadata = metadata;
+  // Old versions of mdadm wrote 01.02 and 00.90.
+  if (IsAmong(metadata, {"1", "1.x", "1.0", "1.1", "1.2", "1.00", "1.01",
+                         "1.02", "01.00", "01.01", "01.02", "default"})) {
+    return absl::OkStatus();
+  }
+  if (!IsAmong(metadata, {"0", "0.9", "0.90", "00.90", "imsm", "ddf"})) {
+    return absl::InvalidArgumentError("expected 1.0, 1.1 or 1.2");
+  }
+  array.foreign = "its metadata is " + metadata;
+  return absl::OkStatus();
+}
+
+// Reads the tags that mdadm has. NotFound means that this is none of them.
+absl::Status ReadMdadmTag(const Tag& tag, const std::string& folder,
+                          ArrayConfig& array) {
+  if (tag.name == "uuid") {
+    ASSIGN_OR_RETURN(array.uuid, ParseUuid(tag.value));
+  } else if (tag.name == "name") {
+    array.superblock_name = tag.value;
+  } else if (tag.name == "devices") {
+    for (const std::string& pattern : SplitPatterns(tag.value)) {
+      array.devices.push_back(AnchorPattern(pattern, folder));
+    }
+  } else if (tag.name == "level") {
+    return ReadLevel(tag.value, array);
+  } else if (tag.name == "metadata") {
+    return ReadMetadata(tag.value, array);
+  } else if (IsAmong(tag.name, {"num-devices", "disks"})) {
+    ASSIGN_OR_RETURN(array.raid_devices,
+                     control::ParseNumber(tag.value, 0, 65535));
+  } else if (tag.name == "spares") {
+    ASSIGN_OR_RETURN(array.spares, control::ParseNumber(tag.value, 0, 65535));
+  } else if (IsAmong(tag.name, {"super-minor", "superminor"})) {
+    array.foreign = "its metadata is 0.90";
+  } else if (IsAmong(tag.name, {"container", "member"})) {
+    array.foreign = "it is in a container";
+  } else if (!IsAmong(tag.name, {"spare-group", "auto", "bitmap"})) {
+    return absl::NotFoundError("");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ReadOwnTag(const Tag& tag, const std::string& folder,
+                        ArrayConfig& array) {
+  const std::string path = std::filesystem::path(folder) / tag.value;
+  if (tag.name == "listen") {
+    array.listen.push_back(tag.value);
+    return io::ParseTcpAddress(tag.value).status();
+  }
+  if (tag.name == "metrics") {
+    array.metrics = tag.value;
+    return io::ParseTcpAddress(tag.value).status();
+  }
+  if (tag.name == "tls-certificates") {
+    array.tls_certificates = path;
+  } else if (tag.name == "tls-psk") {
+    array.tls_psk = path;
+  } else if (tag.name == "volume") {
+    array.volume = io::IsNbdUri(tag.value) ? tag.value : path;
+  } else if (tag.name == "buffered") {
+    ASSIGN_OR_RETURN(array.buffered, control::ParseChoice(tag.value, kNoYes));
+  } else if (tag.name == "volume-id") {
+    array.volume_id = tag.value;
+  } else if (tag.name == "trust-cache") {
+    ASSIGN_OR_RETURN(array.trust_cache,
+                     control::ParseChoice(tag.value, kNoYes));
+  } else if (tag.name == "timeout") {
+    ASSIGN_OR_RETURN(array.timeout_seconds,
+                     control::ParseNumber(tag.value, 0, 86400));
+  } else {
+    ASSIGN_OR_RETURN(const std::string setting, ParseSetting(tag));
+    array.settings.push_back(setting);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ReadTags(std::span<const Word> words, const std::string& folder,
+                      ArrayConfig& array) {
+  std::set<std::string> seen;
+  for (const Word& word : words) {
+    ASSIGN_OR_RETURN(const Tag tag, ParseTag(word));
+    if (!seen.insert(tag.name).second &&
+        !IsAmong(tag.name, {"devices", "listen"})) {
+      return word.Error(
+          absl::StrCat(tag.name, "= is given twice for one array"));
+    }
+    absl::Status status = ReadMdadmTag(tag, folder, array);
+    if (absl::IsNotFound(status)) status = ReadOwnTag(tag, folder, array);
+    if (absl::IsNotFound(status)) {
+      return word.Error(absl::StrCat(
+          tag.name,
+          "= is neither a tag nor an attribute; see nbdraid.conf(5)"));
+    }
+    if (!status.ok())
+      return word.Error(absl::StrCat(word.text, ": ", status.message()));
+  }
+  return absl::OkStatus();
+}
+
+absl::string_view WithoutHost(absl::string_view superblock_name) {
+  const size_t colon = superblock_name.find(':');
+  return colon == absl::string_view::npos ? superblock_name
+                                          : superblock_name.substr(colon + 1);
+}
+
+// For a line that does not say what to call its array.
+std::string DerivedName(const ArrayConfig& array) {
+  if (!array.superblock_name.empty())
+    return absl::StrCat("/dev/md/", WithoutHost(array.superblock_name));
+  if (array.uuid) return "md_" + raid::FormatUuid(*array.uuid).substr(0, 8);
+  return "";
+}
+
+}  // namespace
+
+absl::StatusOr<Tag> ParseTag(const Word& word) {
+  const size_t equals = word.text.find('=');
+  if (equals == 0 || equals == std::string::npos ||
+      equals + 1 == word.text.size()) {
+    return word.Error(absl::StrCat("expected TAG=VALUE with no spaces, not \"",
+                                   word.text, "\""));
+  }
+  return Tag{.name = absl::AsciiStrToLower(word.text.substr(0, equals)),
+             .value = word.text.substr(equals + 1)};
+}
+
+absl::StatusOr<std::string> ParseSetting(const Tag& tag) {
+  const absl::StatusOr<const control::Attribute*> attribute =
+      control::FindAttribute(tag.name);
+  if (!attribute.ok()) return absl::NotFoundError(attribute.status().message());
+  control::Tunables scratch;
+  RETURN_IF_ERROR(control::Tune(**attribute, tag.value, scratch));
+  return absl::StrCat(tag.name, "=", tag.value);
+}
+
+absl::StatusOr<ArrayConfig> ParseArray(const Statement& statement,
+                                       const std::string& folder) {
+  ArrayConfig array{.origin = statement.front().origin};
+  std::span<const Word> words = std::span(statement).subspan(1);
+  if (!words.empty() && (words.front().text.starts_with('/') ||
+                         !absl::StrContains(words.front().text, '='))) {
+    array.name = words.front().text;
+    words = words.subspan(1);
+  }
+  RETURN_IF_ERROR(ReadTags(words, folder, array));
+  if (absl::EqualsIgnoreCase(array.name, "<ignore>"))
+    array.foreign = "it is marked <ignore>";
+  if (array.name.empty()) array.name = DerivedName(array);
+  const absl::StatusOr<std::string> name = ArrayName(array.name);
+  if (name.ok()) array.name = *name;
+  if (!array.foreign.empty()) return array;
+
+  if (!array.uuid && array.superblock_name.empty() && array.devices.empty() &&
+      array.volume.empty()) {
+    return statement.front().Error(
+        "nothing identifies this array; add its UUID=, which --detail --scan "
+        "prints");
+  }
+  if (!name.ok()) {
+    return statement.front().Error(
+        "expected a name such as /dev/md0 after ARRAY");
+  }
+  return array;
+}
+
+bool ArrayConfig::Matches(const raid::Uuid& its_uuid,
+                          absl::string_view its_name) const {
+  if (uuid && *uuid != its_uuid) return false;
+  return superblock_name.empty() || superblock_name == its_name ||
+         superblock_name == WithoutHost(its_name);
+}
+
+std::string FormatArrayLine(const ArrayConfig& array) {
+  std::string line = "ARRAY " + QuoteWord(ArrayDevice(array.name));
+  const auto add = [&line](absl::string_view tag, absl::string_view value) {
+    if (!value.empty()) absl::StrAppend(&line, " ", tag, "=", QuoteWord(value));
+  };
+  add("level", array.level);
+  if (array.raid_devices > 0)
+    add("num-devices", absl::StrCat(array.raid_devices));
+  add("metadata", array.metadata);
+  if (array.spares > 0) add("spares", absl::StrCat(array.spares));
+  // A name from a disk may hold anything, and the UUID is enough.
+  if (std::ranges::none_of(array.superblock_name, absl::ascii_iscntrl))
+    add("name", array.superblock_name);
+  if (array.uuid) add("UUID", raid::FormatUuid(*array.uuid));
+  add("volume", array.volume);
+  add("volume-id", array.volume_id);
+  if (array.trust_cache) add("trust-cache", "yes");
+  std::vector<std::string> patterns(array.devices.size());
+  std::ranges::transform(array.devices, patterns.begin(), LiteralPattern);
+  add("devices", JoinPatterns(patterns));
+  for (const std::string& address : array.listen) add("listen", address);
+  add("tls-certificates", array.tls_certificates);
+  add("tls-psk", array.tls_psk);
+  add("metrics", array.metrics);
+  if (array.buffered) add("buffered", "yes");
+  if (array.timeout_seconds)
+    add("timeout", absl::StrCat(*array.timeout_seconds));
+  for (const std::string& setting : array.settings)
+    absl::StrAppend(&line, " ", QuoteWord(setting));
+  return line;
+}
+
+absl::StatusOr<raid::Uuid> ParseUuid(absl::string_view text) {
+  const std::string digits =
+      absl::StrReplaceAll(text, {{":", ""}, {".", ""}, {"-", ""}, {" ", ""}});
+  raid::Uuid uuid{};
+  if (digits.size() != 2 * uuid.size() ||
+      !std::ranges::all_of(digits, absl::ascii_isxdigit)) {
+    return absl::InvalidArgumentError(
+        "expected a UUID of 32 hexadecimal digits");
+  }
+  std::ranges::copy(absl::HexStringToBytes(digits), uuid.begin());
+  return uuid;
+}
+
+}  // namespace nbdraid::tools
