@@ -66,12 +66,16 @@ class Rig:
     def __init__(self, programs: Path, folder: Path, seconds: float) -> None:
         self._programs = programs
         self._folder = folder
+        self._environment = {
+            "NBDRAID_RUN_DIR": str(folder / "run"),
+            "NBDRAID_STATE_DIR": str(folder / "state"),
+        }
         self.timed = f"--time_based --runtime={round(seconds * 1000)}ms"
 
     def nbdraid(self, *arguments: Device, check: bool = True) -> str:
         result = subprocess.run(
             [self._programs / "nbdraid", *arguments],
-            env=os.environ | {"NBDRAID_RUN_DIR": str(self._folder / "run")},
+            env=os.environ | self._environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
@@ -111,6 +115,9 @@ class Rig:
 
     def assemble(self, *arguments: Device) -> contextlib.AbstractContextManager[Array]:
         return self._array("--assemble", "md0", "--run", *arguments)
+
+    def build(self, *arguments: Device) -> contextlib.AbstractContextManager[Array]:
+        return self._array("--build", "md0", *arguments)
 
     @contextlib.contextmanager
     def _array(self, *arguments: Device) -> Iterator[Array]:
