@@ -166,6 +166,18 @@ TEST_F(CacheTest, UpTo128StreamsPassByOnceTheyAreLongEnough) {
   EXPECT_EQ(cache->Status().cached_bytes, 128 * kBlock);
 }
 
+TEST_F(CacheTest, AStreamIsNotBrokenUpAroundWhatIsCached) {
+  Read(0);
+  Read(10 * kBlock);
+  Tune([](Settings& s) { s.sequential_cutoff = 1; });
+  origin.requests.clear();
+  Read(0, 5 * kBlock);
+  Read(5 * kBlock, 20 * kBlock);
+  EXPECT_THAT(origin.requests,
+              ElementsAre(Request{'r', kBlock, 4 * kBlock},
+                          Request{'r', 5 * kBlock, 20 * kBlock}));
+}
+
 TEST_F(CacheTest, WithoutMergingOnlyALongRequestPassesBy) {
   Tune([](Settings& s) {
     s.sequential_cutoff = 2 * kBlock;

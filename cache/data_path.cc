@@ -35,7 +35,9 @@ io::Task<absl::Status> DataPath::Read(uint64_t offset,
   if (bypass) {
     Count(hit ? Statistic::kBypassHits : Statistic::kBypassMisses);
     Count(Statistic::kBypassedBytes, length);
-    if (hits == 0) co_return co_await ReadOrigin(offset, pieces);
+    // Skipping what is cached is not worth breaking a stream into seeks.
+    if (hits == 0 || runs.size() - hits > 1)
+      co_return co_await ReadOrigin(offset, pieces);
   } else {
     Count(hit ? Statistic::kHits : Statistic::kMisses);
     AddReadahead(runs.back());

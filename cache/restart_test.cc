@@ -1,6 +1,7 @@
 #include <cstdint>
 
 #include "cache/cache.h"
+#include "cache/checkpoint_format.h"
 #include "cache/superblock.h"
 #include "cache/test_rig.h"
 #include "gmock/gmock.h"
@@ -13,6 +14,11 @@ using testing::HasSubstr;
 using Request = TestDisk::Request;
 
 constexpr uint64_t kFar = 2048;  // A block in another region than block 0.
+
+io::Task<> CountSavedEntries(Ssd& ssd, Directory& directory,
+                             uint64_t& entries) {
+  entries = (co_await WriteCheckpoint(ssd, directory, 0))->entries;
+}
 
 // It starts with 50 blocks from 0, and 50 from kFar, in a checkpoint.
 class RestartTest : public testing::Test, public Rig {
@@ -48,6 +54,68 @@ TEST_F(RestartTest, AfterACrashKeepsTheRegionsThatWereNotWritten) {
   Crash();
   Start();
   EXPECT_EQ(Warmth(), 50U);
+}
+
+// Each request takes 2 ms, so a checkpoint takes 10. A write arrives at each
+// moment of one, and the power fails at each moment after that.
+TEST(CheckpointTest, AWriteAtAnyMomentLeavesNothingStale) {
+  uint64_t kept = 0;
+  for (int write_ms = -2; write_ms < 12; ++write_ms) {
+    for (int cut_ms = write_ms + 1; cut_ms < 16; ++cut_ms) {
+      for (const auto durability :
+           {io::Durability::kVolatile, io::Durability::kDurable}) {
+        SCOPED_TRACE(testing::Message() << write_ms << " " << cut_ms);
+        Rig rig(cut_ms, 2 * kMiB);
+        rig.Attach();
+        rig.Read(0, 3 * kBlock);
+        rig.Read(kMiB);
+        const bool durable = durability == io::Durability::kDurable;
+        rig.ssd->delay = [](const Request&, bool answering) {
+          return absl::Milliseconds(answering ? 2 : 0);
+        };
+        // A durable write takes effect at once, and a volatile one as late as
+        // it can.
+        rig.origin.delay = [&](const Request& request, bool answering) {
+          if (request.kind == 'f') return absl::Milliseconds(2);
+          return absl::Milliseconds(durable || answering ? 0 : 1.5);
+        };
+        rig.Sleep(absl::Seconds(5) + absl::Milliseconds(write_ms));
+        const Data data = rig.Noise(kBlock);
+        io::TaskGroup group(rig.loop);
+        group.Spawn(rig.cache->Write(0, data, durability));
+        rig.Sleep(absl::Milliseconds(cut_ms - write_ms));
+        rig.Crash();
+        rig.loop.Run(group.Join()).IgnoreError();
+        rig.Start();
+        kept += rig.cache->Status().cached_bytes;
+        rig.Read(0);
+      }
+    }
+  }
+  EXPECT_GT(kept, 0U);
+}
+
+TEST(CheckpointTest, LeavesOutBucketsThatAreOpenedMeanwhile) {
+  io::SimulatedLoop loop;
+  const Settings settings;
+  Ssd ssd(loop,
+          std::make_shared<io::MemoryDevice>(loop,
+                                             io::DeviceInfo{.size = 64 * kMiB}),
+          settings, nullptr);
+  Directory directory(*Layout::Plan(64 * kMiB, kBucket, io::kGiB));
+  const auto fill_bucket = [&](Block first) {
+    const Slot slot =
+        directory.layout().FirstSlot(directory.Open(Tier::kNew, 1));
+    for (uint64_t i = 0; i < 15; ++i)
+      directory.Insert(first + i * 1000, slot + i, 0);
+  };
+  fill_bucket(0);
+  uint64_t entries = 0;
+  io::TaskGroup group(loop);
+  group.Spawn(CountSavedEntries(ssd, directory, entries));
+  fill_bucket(1);
+  ASSERT_TRUE(loop.Run(group.Join()).ok());
+  EXPECT_EQ(entries, 15U);
 }
 
 TEST_F(RestartTest, OnlyTheFirstWriteToARegionWaitsForTheDevice) {

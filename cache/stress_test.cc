@@ -48,7 +48,7 @@ class Stress : public Rig {
     Tune([](Settings& s) {
       s = {.sequential_cutoff = 1, .congested_read_threshold = {}};
     });
-    Read(0, kOriginBytes);
+    ReadBlocks(0, kOriginBytes / kBlock);
     EXPECT_EQ(cache->Status().io_errors, 0U);
   }
 

@@ -36,7 +36,9 @@ io::Task<absl::Status> TestDisk::Zero(uint64_t offset, uint64_t length,
 
 io::Task<absl::Status> TestDisk::Flush() {
   earlier_pages_.clear();
-  return MemoryDevice::Flush();
+  if (delay)
+    co_await loop_.Sleep(delay({.kind = 'f', .offset = 0, .length = 0}, true));
+  co_return co_await MemoryDevice::Flush();
 }
 
 Data TestDisk::Content(uint64_t offset, uint64_t length) const {

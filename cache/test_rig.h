@@ -34,7 +34,7 @@ class TestDisk : public io::MemoryDevice {
   struct Request {
     bool operator==(const Request&) const = default;
 
-    char kind;  // 'r'ead, 'w'rite or 'z'ero.
+    char kind;  // 'r'ead, 'w'rite, 'z'ero or 'f'lush.
     uint64_t offset;
     uint64_t length;
   };
