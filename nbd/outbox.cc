@@ -11,6 +11,7 @@ namespace {
 // With this much queued, waiting for more would only keep the client idle and
 // let the data leave the processor's cache.
 constexpr size_t kBytesWorthSending = 64 * io::kKiB;
+constexpr size_t kBytesWorthNotCopying = 64 * io::kKiB;
 constexpr size_t kMostPieces = 128;
 
 }  // namespace
@@ -18,8 +19,8 @@ constexpr size_t kMostPieces = 128;
 void Outbox::Push(Reply reply) {
   if (broken_) return;
   const io::ConstBytes data = reply.payload.buffer.bytes();
+  pushed_since_send_ += data.size() + reply.unread;
   queue_.push_back({.reply = std::move(reply), .data = data});
-  pushed_since_send_ += data.size();
   if (pushed_since_send_ >= kBytesWorthSending && !blocked_) SendWhatFits();
   changed_.NotifyAll();
 }
@@ -30,11 +31,10 @@ io::Task<> Outbox::Run() {
       co_await changed_.Wait();
     } else if (blocked_) {
       co_await WaitForClient();
-    } else if (NeedsRefill()) {
-      co_await Refill();
     } else {
       co_await loop_.Yield();
       SendWhatFits();
+      if (!blocked_ && !broken_ && !queue_.empty()) co_await Refill();
     }
   }
   queue_.clear();
@@ -45,20 +45,55 @@ void Outbox::Finish() {
   changed_.NotifyAll();
 }
 
+bool Outbox::CanSendFromPageCache(uint64_t offset, uint64_t length) {
+  ranges_.clear();
+  return length >= kBytesWorthNotCopying && stream_.CanSendFiles() &&
+         device_.Locate(offset, length, ranges_) &&
+         length / ranges_.size() >= kBytesWorthNotCopying / 2;
+}
+
 void Outbox::SendWhatFits() {
   pushed_since_send_ = 0;
   blocked_ = false;
-  while (!blocked_ && !broken_ && !queue_.empty() && !NeedsRefill()) {
-    const size_t offered = CollectPieces();
-    const absl::StatusOr<size_t> sent = stream_.TrySend(pieces_);
-    if (!sent.ok()) {
-      Break();
+  while (!blocked_ && !broken_ && !queue_.empty()) {
+    if (!NeedsRefill()) {
+      SendFromMemory();
+    } else if (!SendFromPageCache()) {
       return;
     }
-    if (*sent > 0) last_progress_ = absl::InfiniteFuture();
-    Consume(*sent);
-    blocked_ = *sent < offered;
   }
+}
+
+void Outbox::SendFromMemory() {
+  const size_t offered = CollectPieces();
+  const absl::StatusOr<size_t> sent = stream_.TrySend(pieces_);
+  if (!sent.ok()) {
+    Break();
+    return;
+  }
+  if (*sent > 0) last_progress_ = absl::InfiniteFuture();
+  Consume(*sent);
+  blocked_ = *sent < offered;
+}
+
+// Sends some of the first reply's unread bytes. False if they must be read.
+bool Outbox::SendFromPageCache() {
+  Reply& reply = queue_.front().reply;
+  ranges_.clear();
+  if (!stream_.CanSendFiles() ||
+      !device_.Locate(reply.offset, std::min(reply.unread, io::kMiB), ranges_))
+    return false;
+  for (const io::FileRange& range : ranges_) {
+    const absl::StatusOr<size_t> sent = stream_.TrySendFile(range);
+    if (!sent.ok()) return false;
+    if (*sent > 0) last_progress_ = absl::InfiniteFuture();
+    reply.offset += *sent;
+    reply.unread -= *sent;
+    blocked_ = *sent < range.length;
+    if (blocked_) break;
+  }
+  if (reply.unread == 0) queue_.pop_front();
+  return true;
 }
 
 size_t Outbox::CollectPieces() {
@@ -70,7 +105,7 @@ size_t Outbox::CollectPieces() {
       if (!piece.empty()) pieces_.push_back(piece);
       total += piece.size();
     }
-    if (entry.dropped > 0 || pieces_.size() >= kMostPieces) break;
+    if (entry.reply.unread > 0 || pieces_.size() >= kMostPieces) break;
   }
   return total;
 }
@@ -86,32 +121,34 @@ void Outbox::Consume(size_t count) {
     entry.reply.offset += of_data;
     count -= of_header + of_data;
     if (entry.header_sent == entry.reply.header.size() && entry.data.empty() &&
-        entry.dropped == 0) {
+        entry.reply.unread == 0) {
       queue_.pop_front();
     }
   }
 }
 
 bool Outbox::NeedsRefill() const {
-  return queue_.front().data.empty() && queue_.front().dropped > 0;
+  const Entry& first = queue_.front();
+  return first.header_sent == first.reply.header.size() && first.data.empty();
 }
 
 io::Task<> Outbox::Refill() {
+  blocked_ = true;  // Nothing else may be sent meanwhile.
   Entry& entry = queue_.front();
   entry.reply.payload = {};
   const uint64_t offset = entry.reply.offset;
   Payload payload = co_await pool_.AcquireRefill(std::min(
-      entry.dropped, PayloadPool::kRefillBytes - offset % io::kPageSize));
+      entry.reply.unread, PayloadPool::kRefillBytes - offset % io::kPageSize));
   const absl::Status status =
       co_await device_.Read(offset, payload.buffer.bytes());
   if (!status.ok()) {
-    // The reply's header may already have promised success.
+    // The reply's header has already promised success.
     LOG(ERROR) << "closing a client in mid-reply: " << status.message();
     Break();
     co_return;
   }
   entry.data = payload.buffer.bytes();
-  entry.dropped -= entry.data.size();
+  entry.reply.unread -= entry.data.size();
   entry.reply.payload = std::move(payload);
   SendWhatFits();
 }
@@ -144,7 +181,7 @@ void Outbox::DropData() {
     Payload copy{.buffer =
                      kept.empty() ? io::Buffer() : io::Buffer(kept.size())};
     std::ranges::copy(kept, copy.buffer.data());
-    entry.dropped += entry.data.size() - kept.size();
+    entry.reply.unread += entry.data.size() - kept.size();
     entry.data = copy.buffer.bytes();
     entry.reply.payload = std::move(copy);
   }

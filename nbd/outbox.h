@@ -20,8 +20,10 @@ namespace nbdraid::nbd {
 struct Reply {
   Encoder header;
   io::Semaphore::Permit window;  // Held until the reply has been sent.
-  Payload payload;               // What a read read,
-  uint64_t offset = 0;           // and where.
+  // The answer to a read at `offset` is `payload` and then `unread` more bytes.
+  uint64_t offset = 0;
+  Payload payload;
+  uint64_t unread = 0;
 };
 
 // Sends a client's replies, many with each system call.
@@ -41,6 +43,9 @@ class Outbox {
 
   void Push(Reply reply);
 
+  // Whether a read is best answered by a reply with no payload but `unread`.
+  bool CanSendFromPageCache(uint64_t offset, uint64_t length);
+
   // Sends until Finish has been called and nothing is left. If that fails it
   // closes the stream, and later replies are dropped.
   io::Task<> Run();
@@ -52,17 +57,17 @@ class Outbox {
   bool broken() const { return broken_; }
 
  private:
-  // What is left to send of a reply: the rest of its header, `data`, and then
-  // `dropped` bytes that must be read again. `data` starts at reply.offset.
+  // What is left to send of a reply. `data` is of its payload, at reply.offset.
   struct Entry {
     Reply reply;
     size_t header_sent = 0;
     io::ConstBytes data;
-    uint64_t dropped = 0;
     absl::Time waiting_since = absl::InfiniteFuture();
   };
 
   void SendWhatFits();
+  void SendFromMemory();
+  bool SendFromPageCache();
   size_t CollectPieces();
   void Consume(size_t count);
   bool NeedsRefill() const;
@@ -78,6 +83,7 @@ class Outbox {
   io::Condition changed_;
   std::deque<Entry> queue_;
   std::vector<io::ConstBytes> pieces_;
+  std::vector<io::FileRange> ranges_;
   size_t pushed_since_send_ = 0;
   absl::Time last_progress_ = absl::InfiniteFuture();  // Infinite: just now.
   absl::Duration patience_ = absl::InfiniteDuration();

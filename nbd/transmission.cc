@@ -77,6 +77,12 @@ io::Task<absl::Status> Transmission::Start(Request request) {
     Answer(request, std::move(window), error);
   } else if (request.command == Command::kWrite) {
     co_return co_await StartWrite(request, std::move(window));
+  } else if (request.command == Command::kRead &&
+             outbox_.CanSendFromPageCache(request.offset, request.length)) {
+    outbox_.Push({.header = ReadReplyHeader(request, agreement_),
+                  .window = std::move(window),
+                  .offset = request.offset,
+                  .unread = request.length});
   } else if (request.command == Command::kRead) {
     Payload payload = co_await pool_.Acquire(request.length);
     requests_.Spawn(Read(request, std::move(window), std::move(payload)));
@@ -134,8 +140,8 @@ io::Task<> Transmission::Read(Request request, Permit window, Payload payload) {
   if (!status.ok()) co_return Answer(request, std::move(window), status);
   outbox_.Push({.header = ReadReplyHeader(request, agreement_),
                 .window = std::move(window),
-                .payload = std::move(payload),
-                .offset = request.offset});
+                .offset = request.offset,
+                .payload = std::move(payload)});
 }
 
 io::Task<> Transmission::Write(Request request, Permit window,

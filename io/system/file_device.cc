@@ -10,6 +10,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "io/system/file_calls.h"
+#include "io/system/page_cache_view.h"
 #include "io/system/split_device.h"
 #include "io/system/watchdog.h"
 
@@ -36,6 +37,7 @@ class FileDevice final : public SplitDevice {
             loop, timeout * kPatienceWithPageCache,
             [this, timeout] { GiveUp(timeout * kPatienceWithPageCache); }),
         seeking_(loop, 1),
+        page_cache_(*file_),
         try_page_cache_(!file_->direct) {}
 
   Task<absl::StatusOr<Extent>> Describe(uint64_t offset,
@@ -55,6 +57,14 @@ class FileDevice final : public SplitDevice {
       data_end_ = RoundUp(end, info().block_size);
     }
     co_return Extent{.length = std::min(data_end_ - offset, length)};
+  }
+
+  bool Locate(uint64_t offset, uint64_t length,
+              std::vector<FileRange>& ranges) override {
+    if (!failure().ok() || !page_cache_.Holds(offset, length)) return false;
+    ranges.push_back(
+        {.fd = file_->fd.get(), .offset = offset, .length = length});
+    return true;
   }
 
  private:
@@ -153,6 +163,7 @@ class FileDevice final : public SplitDevice {
   Watchdog watchdog_;
   Watchdog cache_watchdog_;
   Semaphore seeking_;
+  const PageCacheView page_cache_;
   bool try_page_cache_;
   // The last run of data that was found. Finding its end takes time in
   // proportion to its length, and calling a range data is never wrong.

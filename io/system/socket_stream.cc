@@ -1,13 +1,16 @@
+#include <fcntl.h>
 #include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/ioctl.h>
+#include <sys/sendfile.h>
 #include <sys/socket.h>
 
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <csignal>
 #include <utility>
 
 #include "io/system/socket.h"
@@ -33,6 +36,7 @@ class SocketStream final : public Stream {
         socket_(std::move(socket)),
         readable_(loop, socket_.get()),
         writable_(loop, socket_.get()) {
+    fcntl(socket_.get(), F_SETFL, O_NONBLOCK);
     is_tcp_ = SetOption(IPPROTO_TCP, TCP_NODELAY, 1);
     if (is_tcp_) {
       SetOption(SOL_SOCKET, SO_KEEPALIVE, 1);
@@ -60,6 +64,18 @@ class SocketStream final : public Stream {
     }
     const msghdr message{.msg_iov = memory.data(), .msg_iovlen = count};
     return Moved(sendmsg(socket_.get(), &message, MSG_DONTWAIT | MSG_NOSIGNAL));
+  }
+
+  bool CanSendFiles() const override { return true; }
+
+  absl::StatusOr<size_t> TrySendFile(const FileRange& range) override {
+    // sendfile has no MSG_NOSIGNAL.
+    [[maybe_unused]] static const auto kOldHandler = signal(SIGPIPE, SIG_IGN);
+    auto offset = static_cast<off_t>(range.offset);
+    const ssize_t result =
+        sendfile(socket_.get(), range.fd, &offset, range.length);
+    if (result == 0) return absl::DataLossError("the file has shrunk");
+    return Moved(result);
   }
 
   Task<> WaitReadable(absl::Time deadline) override {
