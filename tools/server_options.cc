@@ -83,7 +83,7 @@ std::vector<std::string> ToArguments(const ServerOptions& options) {
   add("metrics", options.metrics);
   add("set", JoinList(options.settings));
   add_switch("buffered", options.buffered);
-  add("timeout", options.timeout_seconds);
+  if (options.timeout_seconds) add("timeout", *options.timeout_seconds);
   add_switch("background", !options.foreground);
   add_switch("quiet", options.quiet);
   arguments.emplace_back("--");

@@ -14,7 +14,6 @@ namespace nbdraid::tools {
 enum class StartMode : uint8_t { kCreate, kAssemble, kBuild };
 
 inline constexpr char kMissingDevice[] = "missing";
-inline constexpr uint32_t kDefaultTimeoutSeconds = 30;
 
 // All that nbdraidd is told. nbdraid passes it as flags.
 struct ServerOptions {
@@ -39,7 +38,7 @@ struct ServerOptions {
   std::string metrics;
   std::vector<std::string> settings;  // "NAME=VALUE"
   bool buffered = false;
-  uint32_t timeout_seconds = kDefaultTimeoutSeconds;  // 0 waits for ever.
+  std::optional<uint32_t> timeout_seconds;  // 0 waits for ever.
   bool foreground = false;
   bool quiet = false;
 };

@@ -22,7 +22,7 @@ struct Health {
   uint64_t sync_runs = 0;
   uint64_t mismatches = 0;
   uint32_t spares = 0;
-  std::map<std::string, State> devices;  // By path. Journals and the cache too.
+  std::map<std::string, State> devices;  // By path. Journals too.
 };
 
 struct Event {

@@ -125,6 +125,9 @@ Outcome AssembleConfigured(const Command& command, const Config& config,
   ASSIGN_OR_RETURN(options.name, ArrayName(array.name));
   options.run |= !command.no_degraded;
   options.buffered |= array.buffered;
+  options.trust_cache = array.trust_cache;
+  options.volume_id = array.volume_id;
+  if (!options.timeout_seconds) options.timeout_seconds = array.timeout_seconds;
   options.settings.insert(options.settings.begin(), array.settings.begin(),
                           array.settings.end());
   if (options.listen.empty()) options.listen = array.listen;

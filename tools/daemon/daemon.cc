@@ -23,10 +23,12 @@ namespace nbdraid::tools {
 namespace {
 
 io::OpenOptions DeviceOptions(const ServerOptions& options) {
-  return {.buffered = options.buffered,
-          .timeout = options.timeout_seconds == 0
-                         ? absl::InfiniteDuration()
-                         : absl::Seconds(options.timeout_seconds)};
+  io::OpenOptions open = {.buffered = options.buffered};
+  if (const std::optional<uint32_t> seconds = options.timeout_seconds) {
+    open.timeout =
+        *seconds == 0 ? absl::InfiniteDuration() : absl::Seconds(*seconds);
+  }
+  return open;
 }
 
 }  // namespace

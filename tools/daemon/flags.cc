@@ -38,8 +38,7 @@ DEFINE_string(tls_psk, "", "a file of pre-shared keys");
 DEFINE_string(metrics, "", "a HOST:PORT to serve Prometheus metrics on");
 DEFINE_string(set, "", "a list of NAME=VALUE for attributes");
 DEFINE_bool(buffered, false, "use the page cache");
-DEFINE_uint32(timeout, nbdraid::tools::kDefaultTimeoutSeconds,
-              "seconds until a silent device is failed, or 0");
+DEFINE_uint32(timeout, 30, "seconds until a silent device is failed, or 0");
 DEFINE_bool(background, false, "return once the array is served");
 DEFINE_bool(quiet, false, "do not say that the array has started");
 
@@ -101,7 +100,7 @@ absl::StatusOr<ServerOptions> OptionsFromFlags(
                            .tls_psk = FLAGS_tls_psk,
                            .metrics = FLAGS_metrics,
                            .buffered = FLAGS_buffered,
-                           .timeout_seconds = FLAGS_timeout,
+                           .timeout_seconds = IfGiven("timeout", FLAGS_timeout),
                            .foreground = !FLAGS_background,
                            .quiet = FLAGS_quiet};
   ASSIGN_OR_RETURN(options.mode, Mode());

@@ -194,7 +194,8 @@ std::string DetailConfig(const Served& served, const control::Snapshot& now) {
                       .tls_certificates = options.tls_certificates,
                       .tls_psk = options.tls_psk,
                       .metrics = options.metrics,
-                      .buffered = options.buffered};
+                      .buffered = options.buffered,
+                      .timeout_seconds = options.timeout_seconds};
   for (const auto& [name, value] : served.controller.Settings())
     line.settings.push_back(absl::StrCat(name, "=", value));
   for (const DeviceStatus& device : array.devices) {
@@ -203,6 +204,8 @@ std::string DetailConfig(const Served& served, const control::Snapshot& now) {
   if (now.cache.attached()) line.devices.push_back(now.cache.device);
   if (IsPlain(array)) {
     line.volume = options.devices.front();
+    line.volume_id = options.volume_id;
+    line.trust_cache = options.trust_cache;
     std::erase(line.devices, line.volume);
   } else {
     line.uuid = array.uuid;

@@ -104,8 +104,10 @@ io::Task<Stack::Started> Build(io::SystemLoop& loop,
 }
 
 // A cache is written by reads, and a read-only start writes to no device.
-io::Task<> LeaveOutCache(Devices& devices) {
-  for (raid::DevicePtr& device : devices) {
+io::Task<> LeaveOutCache(Devices& devices, StartMode mode) {
+  // A plain volume may hold anything.
+  for (raid::DevicePtr& device :
+       std::span(devices).subspan(mode == StartMode::kBuild ? 1 : 0)) {
     if (!(co_await cache::ReadSuperblock(*device)).ok() ||
         (co_await raid::ReadSuperblock(*device)).ok())
       continue;
@@ -143,7 +145,7 @@ io::Task<Stack::Started> StartStack(io::SystemLoop& loop,
   CO_ASSIGN_OR_RETURN(
       Devices devices,
       co_await opener.OpenAll(std::move(names), options.read_only));
-  if (options.read_only) co_await LeaveOutCache(devices);
+  if (options.read_only) co_await LeaveOutCache(devices, options.mode);
   switch (options.mode) {
     case StartMode::kCreate:
       co_return co_await Create(loop, options, std::move(devices),

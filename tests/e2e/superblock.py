@@ -1,0 +1,48 @@
+"""Reads and edits md's 1.2 superblock, independently of the programs under test."""
+
+import struct
+
+OFFSET = 4096
+FIELDS = {
+    "features": (8, "<I"),
+    "name": (32, "32s"),
+    "level": (72, "<I"),
+    "bitmap_offset": (96, "<I"),
+    "data_offset": (128, "<Q"),
+    "recovery_offset": (152, "<Q"),
+    "events": (200, "<Q"),
+    "resync_offset": (208, "<Q"),
+    "checksum": (216, "<I"),
+    "max_dev": (220, "<I"),
+}
+
+
+def read_at(path, offset, size):
+    with open(path, "rb") as file:
+        file.seek(offset)
+        return file.read(size)
+
+
+def write_at(path, offset, data):
+    with open(path, "r+b") as file:
+        file.seek(offset)
+        file.write(data)
+
+
+def field(path, name):
+    offset, form = FIELDS[name]
+    return struct.unpack_from(form, read_at(path, OFFSET, 4096), offset)[0]
+
+
+def data_start(path):
+    return field(path, "data_offset") * 512
+
+
+def edit(path, **values):
+    page = bytearray(read_at(path, OFFSET, 4096))
+    for name, value in {**values, "checksum": 0}.items():
+        struct.pack_into(FIELDS[name][1], page, FIELDS[name][0], value)
+    covered = bytes(page[: 256 + 2 * field(path, "max_dev")]) + b"\0\0"
+    total = sum(struct.unpack_from(f"<{len(covered) // 4}I", covered))
+    struct.pack_into("<I", page, FIELDS["checksum"][0], (total + (total >> 32)) & 0xFFFFFFFF)
+    write_at(path, OFFSET, page)
