@@ -14,7 +14,7 @@ lint_packages=(
   clang-format-19 clang-tidy-19 libclang-19-dev llvm-19-dev mypy shellcheck
   libbenchmark-dev libgmock-dev libgtest-dev python3-libnbd
 )
-packaging_packages=(bash-completion build-essential debhelper)
+packaging_packages=(bash-completion build-essential debhelper python3)
 bench_packages=(fio nbdkit python3-libnbd qemu-utils)
 test_packages=(
   libclang-rt-19-dev llvm-19 python3-prometheus-client
