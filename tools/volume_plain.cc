@@ -67,11 +67,19 @@ io::Task<raid::StartedArray> PlainVolume::Start(
   co_return array;
 }
 
-absl::Status PlainVolume::RecordStop(const raid::ArrayStatus& array) {
+absl::Status PlainVolume::CheckLedger() {
+  // An empty record would not be written.
+  VolumeRecord record = record_;
+  if (!record.journals) record.journals.emplace();
+  RETURN_IF_ERROR(ledger_->Save(record));
+  return record == record_ ? absl::OkStatus() : ledger_->Save(record_);
+}
+
+absl::Status PlainVolume::RecordStop(bool read_only, bool lost_data) {
   // A read-only volume cannot have been brought up to date.
   VolumeRecord stopped = {
       .journals = record_.journals,
-      .dirty = record_.dirty && was_dirty_ && array.read_only};
+      .dirty = record_.dirty && (lost_data || (was_dirty_ && read_only))};
   if (run_id_ != 0 && !stopped.dirty) {
     stopped.run_id = run_id_;
     stopped.stamp = ledger_->Stamp();

@@ -33,8 +33,10 @@ class PlainVolume final : public cache::History {
                                      std::vector<raid::DevicePtr> journals,
                                      bool trust_cache,
                                      raid::StartOptions start);
-  // To follow a successful Array::Stop.
-  absl::Status RecordStop(const raid::ArrayStatus& array);
+  // Fails if a journal could not be recorded.
+  absl::Status CheckLedger();
+  // To follow a successful Array::Stop, with how the array was before it.
+  absl::Status RecordStop(bool read_only, bool lost_data);
 
   std::string origin_name() const override { return ledger_->identity(); }
   std::optional<uint64_t> previous_run_id() const override {

@@ -17,13 +17,15 @@ using raid::DevicePtr;
 
 class ArrayHistory final : public cache::History {
  public:
-  explicit ArrayHistory(raid::Array& array) : array_(array) {}
+  ArrayHistory(raid::Array& array, bool forced)
+      : array_(array), forced_(forced) {}
 
   std::string origin_name() const override {
     return raid::FormatUuid(array_.Status().uuid);
   }
   std::optional<uint64_t> previous_run_id() const override {
-    return array_.previous_run_id();
+    // Force may have given up writes that the cache has.
+    return forced_ ? std::nullopt : array_.previous_run_id();
   }
   io::Task<absl::StatusOr<uint64_t>> BeginRun() override {
     return array_.BeginRun();
@@ -31,6 +33,7 @@ class ArrayHistory final : public cache::History {
 
  private:
   raid::Array& array_;
+  bool forced_;
 };
 
 struct FoundCache {
@@ -107,7 +110,7 @@ io::Task<Stack::Started> Stack::Create(io::Loop& loop,
   CO_ASSIGN_OR_RETURN(
       auto array, co_await raid::CreateArray(loop, std::move(options), start));
   co_return std::unique_ptr<Stack>(
-      new Stack(loop, std::move(array), nullptr, start.notice));
+      new Stack(loop, std::move(array), nullptr, start));
 }
 
 io::Task<Stack::Started> Stack::Assemble(io::Loop& loop,
@@ -119,7 +122,7 @@ io::Task<Stack::Started> Stack::Assemble(io::Loop& loop,
   CO_ASSIGN_OR_RETURN(auto array, co_await raid::AssembleArray(
                                       loop, std::move(options), start));
   std::unique_ptr<Stack> stack(
-      new Stack(loop, std::move(array), nullptr, start.notice));
+      new Stack(loop, std::move(array), nullptr, start));
   if (cache != nullptr) co_await stack->ResumeCache(std::move(cache));
   co_return stack;
 }
@@ -143,17 +146,18 @@ io::Task<Stack::Started> Stack::Build(io::Loop& loop, BuildOptions options,
       auto array, co_await volume->Start(std::move(device), std::move(others),
                                          options.trust_cache, start));
   std::unique_ptr<Stack> stack(
-      new Stack(loop, std::move(array), std::move(volume), start.notice));
+      new Stack(loop, std::move(array), std::move(volume), start));
   if (!caches.empty()) co_await stack->ResumeCache(caches.front().device);
   co_return stack;
 }
 
 Stack::Stack(io::Loop& loop, std::unique_ptr<raid::Array> array,
-             std::unique_ptr<PlainVolume> volume, cache::Cache::Notice notice)
+             std::unique_ptr<PlainVolume> volume,
+             const raid::StartOptions& start)
     : volume_(std::move(volume)),
       array_(std::move(array)),
-      array_history_(std::make_unique<ArrayHistory>(*array_)),
-      notice_(std::move(notice)),
+      array_history_(std::make_unique<ArrayHistory>(*array_, start.force)),
+      notice_(start.notice),
       cache_(loop, *array_, volume_ != nullptr ? *volume_ : *array_history_,
              notice_) {}
 
@@ -171,11 +175,18 @@ io::Task<absl::Status> Stack::AddCache(DevicePtr device,
                                    {.bucket_bytes = bucket_bytes});
 }
 
+io::Task<absl::Status> Stack::AddJournal(DevicePtr device) {
+  if (volume_ != nullptr) CO_RETURN_IF_ERROR(volume_->CheckLedger());
+  co_return co_await array_->AddJournal(std::move(device));
+}
+
 io::Task<absl::Status> Stack::Stop() {
   co_await cache_.Stop();
+  const bool read_only = array_->info().read_only;
   CO_RETURN_IF_ERROR(co_await array_->Stop());
-  co_return volume_ != nullptr ? volume_->RecordStop(array_->Status())
-                               : absl::OkStatus();
+  if (volume_ == nullptr) co_return absl::OkStatus();
+  co_return volume_->RecordStop(read_only,
+                                !array_->Status().journal.lost.empty());
 }
 
 io::Task<> Stack::ResumeCache(DevicePtr device) {

@@ -44,21 +44,22 @@ class Stack {
   // Stop must have returned.
   ~Stack();
 
-  // For everything but I/O, journals included.
+  // For everything but I/O and what is below.
   raid::Array& array() { return *array_; }
   // What clients read and write. Its Detach removes the cache device.
   cache::Cache& cache() { return cache_; }
 
-  // Overwrites whatever is on the device.
+  // Both overwrite whatever is on the device.
   io::Task<absl::Status> AddCache(
       raid::DevicePtr device,
       uint64_t bucket_bytes = cache::kDefaultBucketBytes);
+  io::Task<absl::Status> AddJournal(raid::DevicePtr device);
 
   io::Task<absl::Status> Stop();
 
  private:
   Stack(io::Loop& loop, std::unique_ptr<raid::Array> array,
-        std::unique_ptr<PlainVolume> volume, cache::Cache::Notice notice);
+        std::unique_ptr<PlainVolume> volume, const raid::StartOptions& start);
 
   io::Task<> ResumeCache(raid::DevicePtr device);
 
