@@ -156,6 +156,10 @@ Task<absl::StatusOr<uint64_t>> Array::BeginRun() {
   co_return id;
 }
 
+void Array::OnDataMended(std::function<void(uint64_t, uint64_t)> listener) {
+  engine_->context.data_mended = std::move(listener);
+}
+
 std::optional<uint64_t> Array::previous_run_id() const {
   return engine_->previous_run_id;
 }

@@ -2,6 +2,7 @@
 #define NBDRAID_RAID_ARRAY_H_
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -87,6 +88,9 @@ class Array final : public io::BlockDevice {
   // at assembly, if it is certain that nothing was written outside that run.
   io::Task<absl::StatusOr<uint64_t>> BeginRun();
   std::optional<uint64_t> previous_run_id() const;
+
+  // Hears the offset and length of data that a repair has changed.
+  void OnDataMended(std::function<void(uint64_t, uint64_t)> listener);
 
  private:
   std::unique_ptr<Engine> engine_;

@@ -67,6 +67,7 @@ struct Context {
   io::Loop& loop;
   const Geometry geometry;
   const std::function<void(const std::string&)> notice;
+  std::function<void(uint64_t, uint64_t)> data_mended;
   Settings settings;
   Counters counters;
   UnsyncedRows unsynced;

@@ -93,7 +93,10 @@ std::optional<Journal::Room> Journal::TryReserve(uint64_t pages) {
 uint64_t Journal::SetAsideFor(uint64_t rows, uint64_t pages) const {
   const uint64_t parity = rows * context_.geometry.parity_members();
   if (parity == 0) return 0;
-  if (context_.dirty_limit_raised())
+  // A recovery may find more than the limit in force allows.
+  const bool beyond_linux = context_.dirty_limit_raised() ||
+                            dirty_pages_ > context_.cached_dirty_limit();
+  if (beyond_linux)
     return parity + io::DivideUp(rows, kFewestRowsWhenTight / 2);
   // To recover, Linux logs each row's data again and then its parity, each with
   // a meta page, and does not check for room.

@@ -111,7 +111,16 @@ Task<absl::Status> RowSync::Scrub(SyncAction action, RowBatch& batch) {
     for (const int slot : row.write) cache_.EraseIfClean(row.cell(slot));
   }
   if (!must_write) co_return absl::OkStatus();
-  co_return co_await members_.Write(batch);
+  const absl::Status status = co_await members_.Write(batch);
+  for (const BatchRow& row : batch.rows()) {
+    for (const int slot :
+         context_.data_mended ? row.write & row.roles.data : SlotSet()) {
+      context_.data_mended(
+          context_.geometry.PageAt(row.cell(slot)).value() * kPageSize,
+          kPageSize);
+    }
+  }
+  co_return status;
 }
 
 void RowSync::ScrubRow(SyncAction action, BatchRow& row,

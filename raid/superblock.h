@@ -113,8 +113,7 @@ struct Superblock {
 
 // An array that was created again with the same UUID is another array.
 inline bool IsSameArray(const Superblock& a, const Superblock& b) {
-  return a.array_uuid == b.array_uuid &&
-         absl::ToUnixSeconds(a.created) == absl::ToUnixSeconds(b.created);
+  return a.array_uuid == b.array_uuid && a.created == b.created;
 }
 
 // Both take one page. Decoding gives NotFound if it is no superblock at all,

@@ -61,7 +61,9 @@ void WritebackPolicy::NoteStarted(const Order& order, uint64_t pages,
 }
 
 void WritebackPolicy::NoteDrainSpeed(absl::Duration per_page) {
-  per_page_ += (per_page - per_page_) / 8;
+  per_page_ = per_page_ == absl::ZeroDuration()
+                  ? per_page
+                  : per_page_ + (per_page - per_page_) / 8;
 }
 
 absl::Duration WritebackPolicy::WriterSpacing(const WritebackSettings& settings,
@@ -71,8 +73,8 @@ absl::Duration WritebackPolicy::WriterSpacing(const WritebackSettings& settings,
   if (!settings.running || settings.percent == 0 || dirty <= from ||
       from >= limit)
     return absl::ZeroDuration();
-  // Writers match the members at four fifths of the way to the limit.
-  return per_page_ * (1.25 * static_cast<double>(dirty - from) /
+  // Writers match the members halfway from there to the limit.
+  return per_page_ * (2 * static_cast<double>(dirty - from) /
                       static_cast<double>(limit - from));
 }
 

@@ -1,0 +1,118 @@
+// How fast and how much a rebuild or resync does, on the simulated clock.
+
+#include "tests/engine/array_fixture.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::kMiB;
+using io::kPageSize;
+
+class SyncTest : public ArrayFixture {
+ protected:
+  SyncTest() {
+    member_bytes_ = 17 * kMiB;
+    member_latency_ = absl::Milliseconds(20);
+  }
+
+  void CreateFull() {
+    Create();
+    ASSERT_OK(
+        Play({.offsets = Sequential(48, kMiB), .size = kMiB, .depth = 8}));
+  }
+
+  void RebuildFirstMember() {
+    ASSERT_OK(loop_.Run(array_->Fail(0)));
+    members_[0] = NewDisk(member_bytes_, member_latency_);
+    ASSERT_OK(loop_.Run(array_->Add(members_[0])));
+  }
+
+  uint64_t KiBDone() const { return array_->Status().sync.done_sectors / 2; }
+
+  void ReadFor(absl::Duration time) {
+    for (const absl::Time end = loop_.Now() + time; loop_.Now() < end;)
+      ASSERT_OK(Read(64 * io::kKiB));
+  }
+};
+
+TEST_F(SyncTest, KeepsToTheMaximumAndResumesAfterACrash) {
+  start_.settings.sync.speed_max = 1000;
+  CreateFull();
+  RebuildFirstMember();
+  Pass(absl::Seconds(5));
+  EXPECT_NEAR(KiBDone(), 5000, 300);
+  Kill();
+  ASSERT_OK(Assemble(AllDevices()));
+  EXPECT_NEAR(KiBDone(), 4000, 300);
+  WaitForSync();
+  ASSERT_OK(loop_.Run(array_->Fail(1)));
+  EXPECT_OK(Verify());
+}
+
+TEST_F(SyncTest, YieldsToClientsDownToTheMinimum) {
+  start_.settings.sync.speed_min = 1;
+  CreateFull();
+  RebuildFirstMember();
+  ReadFor(absl::Seconds(1));
+  uint64_t before = KiBDone();
+  ReadFor(absl::Seconds(2));
+  EXPECT_NEAR(KiBDone() - before, 1280, 300);
+  ASSERT_OK(Set([](Settings& settings) { settings.sync.speed_min = 3000; }));
+  before = KiBDone();
+  ReadFor(absl::Seconds(2));
+  EXPECT_NEAR(KiBDone() - before, 6000, 600);
+}
+
+TEST_F(SyncTest, ABitmapShortensTheResyncAndTheReAdd) {
+  journal_bytes_ = 0;
+  create_.bitmap = true;
+  CreateFull();
+  Pass(absl::Seconds(2));
+  ASSERT_OK(Write(0));
+  Kill();
+  const uint64_t read = MemberTraffic().bytes_read;
+  ASSERT_OK(Assemble(AllDevices()));
+  EXPECT_EQ(array_->Status().sync.action, SyncAction::kResync);
+  WaitForSync();
+  EXPECT_LT(MemberTraffic().bytes_read - read, 5 * kMiB);
+
+  Pass(absl::Seconds(20));
+  ASSERT_OK(loop_.Run(array_->Fail(0)));
+  ASSERT_OK(loop_.Run(array_->Remove(0)));
+  ASSERT_OK(Write(30 * kMiB, kMiB));
+  members_[0]->traffic() = {};
+  ASSERT_OK(loop_.Run(array_->ReAdd(members_[0])));
+  WaitForSync();
+  EXPECT_LT(members_[0]->traffic().bytes_written, 2 * kMiB);
+  ASSERT_OK(loop_.Run(array_->Fail(1)));
+  EXPECT_OK(Verify());
+}
+
+TEST_F(SyncTest, AnArrayThatIsOnlyReadWhileDegradedIsWholeAgain) {
+  CreateFull();
+  ASSERT_OK(Stop());
+  ASSERT_OK(Assemble({members_[1], members_[2], members_[3], journal_}));
+  EXPECT_OK(Verify());
+  ASSERT_OK(Stop());
+  ASSERT_OK(Assemble(AllDevices()));
+  EXPECT_EQ(array_->Status().degraded, 0);
+}
+
+TEST_F(SyncTest, AfterACrashUnsyncedParityIsNeverTrusted) {
+  journal_bytes_ = 0;
+  start_.frozen = true;
+  CreateFull();
+  Kill();
+  ASSERT_OK(Assemble(AllDevices()));
+  ASSERT_OK(loop_.Run(array_->Fail(0)));
+  EXPECT_TRUE(absl::IsDataLoss(Read(0)));
+  EXPECT_OK(Read(16 * kPageSize));
+  ASSERT_OK(Stop());
+  EXPECT_FALSE(Assemble(AllDevices()).ok());
+  ASSERT_OK(Assemble(AllDevices(), /*force=*/true));
+  EXPECT_OK(Verify());
+}
+
+}  // namespace
+
+}  // namespace nbdraid::raid
