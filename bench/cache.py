@@ -24,19 +24,20 @@ _NEVER_CONGESTED = (
 
 
 @contextlib.contextmanager
-def _written_cache(rig: Rig) -> Iterator[Path]:
-    path = rig.written_file(CACHE_BYTES)
+def _written_files(rig: Rig, *sizes: int) -> Iterator[list[Path]]:
+    """A read of a hole would be neither throttled nor real."""
+    paths = [rig.written_file(size) for size in sizes]
     try:
-        yield path
+        yield paths
     finally:
-        path.unlink()
+        for path in paths:
+            path.unlink()
 
 
 @contextlib.contextmanager
 def _slow_array(rig: Rig, cached: bool) -> Iterator[Array]:
     with (
-        rig.sparse_files(*[512 * MIB] * 5) as (journal, *files),
-        _written_cache(rig) as cache,
+        _written_files(rig, CACHE_BYTES, *[32 * MIB] * 5) as (cache, journal, *files),
         rig.slow_disks(files, _IOPS) as members,
         rig.create(5, members, journal) as array,
     ):
@@ -54,7 +55,7 @@ def _hits(rig: Rig, job: str) -> Sample:
 
 
 def _bare_cache_device(rig: Rig, job: str) -> Sample:
-    with _written_cache(rig) as device, rig.build(device) as volume:
+    with _written_files(rig, CACHE_BYTES) as (device,), rig.build(device) as volume:
         return volume.measure(f"{job} {_HOT_SET} {rig.timed}")
 
 

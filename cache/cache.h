@@ -77,6 +77,11 @@ class Cache final : public io::BlockDevice {
   // Saves what is cached for the next start, and lets go of the device.
   io::Task<> Stop();
 
+  // Forgets a range that has changed on the origin by itself.
+  io::Task<absl::Status> Invalidate(uint64_t offset, uint64_t length) {
+    return Change(offset, length, {}, io::Ready(absl::OkStatus()));
+  }
+
   CacheStatus Status() const;
   void ClearTotals() { statistics_.ClearTotals(); }
   io::Task<absl::Status> SetLabel(std::string label);

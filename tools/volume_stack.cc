@@ -159,7 +159,12 @@ Stack::Stack(io::Loop& loop, std::unique_ptr<raid::Array> array,
       array_history_(std::make_unique<ArrayHistory>(*array_, start.force)),
       notice_(start.notice),
       cache_(loop, *array_, volume_ != nullptr ? *volume_ : *array_history_,
-             notice_) {}
+             notice_),
+      invalidations_(loop) {
+  array_->OnDataMended([this](uint64_t offset, uint64_t length) {
+    invalidations_.Spawn(cache_.Invalidate(offset, length));
+  });
+}
 
 Stack::~Stack() = default;
 
@@ -183,13 +188,18 @@ io::Task<absl::Status> Stack::AddJournal(DevicePtr device) {
 io::Task<absl::Status> Stack::Stop() {
   co_await cache_.Stop();
   const bool read_only = array_->info().read_only;
-  CO_RETURN_IF_ERROR(co_await array_->Stop());
-  if (volume_ == nullptr) co_return absl::OkStatus();
+  const absl::Status status = co_await array_->Stop();
+  (co_await invalidations_.Join()).IgnoreError();
+  if (!status.ok() || volume_ == nullptr) co_return status;
   co_return volume_->RecordStop(read_only,
                                 !array_->Status().journal.lost.empty());
 }
 
 io::Task<> Stack::ResumeCache(DevicePtr device) {
+  if (array_->info().read_only) {
+    co_return notice_(absl::StrCat("cache ", device->info().name,
+                                   " is not used in a read-only start"));
+  }
   const absl::Status status =
       co_await cache_.Attach(std::move(device), {.reuse = true});
   if (!status.ok())

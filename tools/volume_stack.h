@@ -9,6 +9,7 @@
 #include "absl/status/statusor.h"
 #include "cache/cache.h"
 #include "io/loop.h"
+#include "io/sync.h"
 #include "io/task.h"
 #include "raid/array.h"
 #include "raid/start.h"
@@ -32,7 +33,8 @@ class Stack {
  public:
   using Started = absl::StatusOr<std::unique_ptr<Stack>>;
 
-  // As in raid/start.h. A cache may be among the devices of the last two.
+  // As in raid/start.h. A cache may be among the devices of the last two. Reads
+  // write to a cache, so a read-only start leaves it out.
   static io::Task<Started> Create(io::Loop& loop, raid::CreateOptions options,
                                   raid::StartOptions start = {});
   static io::Task<Started> Assemble(io::Loop& loop,
@@ -68,6 +70,7 @@ class Stack {
   std::unique_ptr<cache::History> array_history_;
   cache::Cache::Notice notice_;
   cache::Cache cache_;
+  io::TaskGroup invalidations_;
 };
 
 }  // namespace nbdraid::tools

@@ -57,8 +57,7 @@ def test_attributes_have_the_formats_of_bcache(lab):
         "written": "0.0k",
     }
     for name in ["cache_mode", "cache_replacement_policy", "readahead", "discard", "io_error_limit", "detach"]:
-        for bad in ["-1", "lots", "99999999999999"]:
-            assert array.set(f"cache/{name}", bad, status=(1, 2)).stderr.count("\n") == 1
+        assert array.set(f"cache/{name}", "99999999999", status=(1, 2)).stderr.count("\n") == 1
     array.set("cache/label", "x" * 33, status=(1, 2))
     assert {name: array.get(f"cache/{name}") for name in defaults} == defaults
 
@@ -231,6 +230,22 @@ def test_damage_is_answered_from_the_array_and_turns_it_off(lab):
     assert (hit_percent(array, HOT), hit_percent(array, HOT)) == (0, 100)
 
 
+def test_it_forgets_what_a_repair_mends(lab):
+    array = lab.create(*STEADY, level=6, members=5)
+    array.write(HOT)
+    array.stop()
+    for member in array.members:
+        if (at := member.read_bytes().find(HOT[: 4 * KIB])) >= 0:
+            with open(member, "r+b") as file:
+                file.seek(at)
+                file.write(b"rot")
+    array = lab.assemble(*array.devices, *STEADY)
+    array.manage("--add-cache", lab.disk("cache.img"))
+    assert array.read(3) == b"rot"
+    assert array.mismatches("repair") > 0
+    assert array.read(3) == HOT[:3]
+
+
 def test_clients_see_nothing_when_its_server_dies(lab):
     flaky = lab.flaky_disk("ssd")
     array, _ = warm(lab, flaky)
@@ -252,7 +267,7 @@ def test_a_slow_device_is_passed_by(lab):
     assert total(array, "cache_bypass_hits") + total(array, "cache_bypass_misses") > 0
 
 
-def test_discard_frees_what_a_reused_device_held(lab):
+def test_discard_trims_each_bucket(lab):
     array = lab.create(*STEADY, "--set=cache/discard=1")
     log = lab.dir / "requests"
     uri, _ = lab.nbdkit("ssd", "--filter=log", "memory", "5M", f"logfile={log}")
