@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import fnmatch
 import json
+import signal
 import subprocess
 import tempfile
 from pathlib import Path
@@ -94,6 +95,8 @@ def _run(arguments: argparse.Namespace, folder: Path) -> None:
 
 def main() -> None:
     arguments = _parse_arguments()
+    # Unwind, so that servers are stopped and files removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="bench-", dir=arguments.dir) as folder:
         _run(arguments, Path(folder).absolute())
 

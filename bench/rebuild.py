@@ -32,12 +32,8 @@ def _rebuild(rig: Rig, devices: Sequence[Device]) -> Sample:
 
 
 def comparisons(rig: Rig) -> list[Comparison]:
-    made: list[Path] = []
-
     def files() -> list[Path]:
-        if not made:
-            made.extend(rig.written_file(_MEMBER_BYTES) for _ in range(4))
-        return made
+        return rig.disks(*[_MEMBER_BYTES] * 4)
 
     def rebuild_slow() -> Sample:
         with rig.slow_disks(files(), iops=200) as disks:

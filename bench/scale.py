@@ -44,9 +44,7 @@ def large_arrays(rig: Rig) -> str:
             with rig.create(
                 6, members, journal, "--set=journal_mode=write-back"
             ) as array:
-                array.measure(
-                    "--rw=randwrite --bs=64k --iodepth=32 --io_size=256m --norandommap"
-                )
+                array.measure("--rw=randwrite --bs=1m --io_size=256m --norandommap")
                 array.kill()
             seconds, memory = restart(rig, *devices)
         limit = stripe_cache_mib(256, 12) + _SPARE_MEMORY_MIB
@@ -67,13 +65,8 @@ def extreme_loads(rig: Rig) -> str:
             f"--set=journal_mode={mode}",
             f"--set=stripe_cache_size={cache_rows}",
         ]
-        with (
-            rig.sparse_files(journal_mib * MIB, *[256 * MIB] * 4) as (
-                journal,
-                *members,
-            ),
-            rig.create(5, members, journal, *settings) as array,
-        ):
+        journal, *members = rig.disks(journal_mib * MIB, *[256 * MIB] * 4)
+        with rig.create(5, members, journal, *settings) as array:
             rate = array.measure(f"{_LOADS[load]} {rig.timed}").mib_per_second
             limit = stripe_cache_mib(cache_rows, 4) + _SPARE_MEMORY_MIB
             memory = within(array.peak_memory_mib(), limit)

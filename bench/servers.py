@@ -70,6 +70,7 @@ class Rig:
             "NBDRAID_RUN_DIR": str(folder / "run"),
             "NBDRAID_STATE_DIR": str(folder / "state"),
         }
+        self._disks: dict[tuple[int, int], Path] = {}
         self.timed = f"--time_based --runtime={round(seconds * 1000)}ms"
 
     def nbdraid(self, *arguments: Device, check: bool = True) -> str:
@@ -96,6 +97,14 @@ class Rig:
         path = self.sparse_file(size)
         fio.on_file(path, "--rw=write --bs=1m --iodepth=4 --end_fsync=1")
         return path
+
+    def disks(self, *sizes: int) -> list[Path]:
+        """Returns written files, which earlier callers may have used."""
+        keys = [(size, sizes[:index].count(size)) for index, size in enumerate(sizes)]
+        for key in keys:
+            if key not in self._disks:
+                self._disks[key] = self.written_file(key[0])
+        return [self._disks[key] for key in keys]
 
     @contextlib.contextmanager
     def sparse_files(self, *sizes: int) -> Iterator[list[Path]]:

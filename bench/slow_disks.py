@@ -18,8 +18,8 @@ _MD_ATTEMPTS = 3
 def _ours(rig: Rig, mode: str, rows: int, job: str, *settings: str) -> Sample:
     settings = (f"journal_mode={mode}", f"stripe_cache_size={rows}", *settings)
     options = [f"--set={setting}" for setting in settings]
+    journal, *files = rig.disks(*[_DEVICE_BYTES] * 5)
     with (
-        rig.sparse_files(*[_DEVICE_BYTES] * 5) as (journal, *files),
         rig.slow_disks(files, _IOPS) as members,
         rig.create(5, members, journal, *options) as array,
     ):
