@@ -108,6 +108,7 @@ Task<> Writer::WriteQueued() {
     // Part of the batch may have been written, and must not come to life.
     stale_begin_ = space_.head();
     stale_end_ = std::max(stale_end_, batch.end);
+    (co_await ClearStaleRecords(space_.head())).IgnoreError();
   } else {
     failure_.Update(status);
   }

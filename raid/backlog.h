@@ -30,7 +30,10 @@ class Backlog {
   void Hold(RowBatch& batch);
 
   bool empty() const { return logged_.empty() && held_.empty(); }
-  bool out_of_space() const { return !held_.empty(); }
+  bool out_of_space() const {
+    return !held_.empty() || (replay_lacks_space_ && !empty());
+  }
+  void set_replay_lacks_space(bool lacks) { replay_lacks_space_ = lacks; }
   uint64_t pages() const { return logged_.pages() + held_.size(); }
   // The first of `rows` that it has a page of, or their end.
   Row FirstIn(RowRange rows) const;
@@ -47,6 +50,7 @@ class Backlog {
   CellIndex logged_;
   absl::btree_map<CellKey, Page> held_;
   RowRange zeroing_;
+  bool replay_lacks_space_ = false;
   std::optional<journal::Position> pin_;
 };
 

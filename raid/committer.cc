@@ -38,15 +38,16 @@ Task<absl::Status> Committer::Commit(RowBatch& batch, Options options) {
 Task<absl::Status> Committer::Replay(RowBatch& batch) {
   // A slot that cannot be read gets its content from a rebuild or a repair.
   for (BatchRow& row : batch.rows())
-    row.facts.wanted = backlog_.SlotsOf(row) - roster_.Unreadable(row.row);
+    row.facts.wanted = backlog_.SlotsOf(row) - members_.Unreadable(row);
   CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
   for (BatchRow& row : batch.rows()) {
     row.Keep(row.facts.wanted & row.facts.known);
     if (row.plan.method != Method::kImpossible) continue;
     context_.unsynced.Add(row.row, Trust::kSuspect);
     recorder_.Set(&Marks::resync_from, context_.unsynced.from());
-    for (const int slot : row.roles.data & row.facts.unreadable)
-      dirty_.Lose(row.cell(slot));
+    for (const int slot : row.roles.data & row.facts.unreadable) {
+      if (!dirty_.index().Find(row.cell(slot))) dirty_.Lose(row.cell(slot));
+    }
     journal_.Fail(
         absl::DataLossError("it cannot give back a row that it holds"));
   }
@@ -56,6 +57,7 @@ Task<absl::Status> Committer::Replay(RowBatch& batch) {
   if (!unguarded.empty()) status = co_await intent_.Begin(unguarded);
   if (status.ok()) status = co_await members_.Write(batch);
   if (!unguarded.empty()) intent_.End(unguarded);
+  backlog_.set_replay_lacks_space(absl::IsResourceExhausted(status));
   CO_RETURN_IF_ERROR(status);
   for (const BatchRow& row : batch.rows())
     backlog_.Erase(row.row, backlog_.SlotsOf(row));
@@ -132,11 +134,13 @@ bool Committer::AddParity(BatchRow& row, bool last_resort) {
 
 bool Committer::MayGoWithoutParity(const BatchRow& row,
                                    bool last_resort) const {
+  if (row.facts.trust == Trust::kSuspect) return false;
   // A read error may pass, and then the old parity is the only copy of
-  // something.
-  return (last_resort || row.read_errors.empty()) &&
-         row.facts.trust != Trust::kSuspect &&
-         (row.facts.fresh & roster_.Missing(row.row)).empty();
+  // something. Data for a missing member has nowhere to go but the parity. In
+  // the end either costs its block, or it would keep the log from ever moving
+  // on.
+  return last_resort || (row.read_errors.empty() &&
+                         (row.facts.fresh & roster_.Missing(row.row)).empty());
 }
 
 std::vector<journal::Item> Committer::ItemsToLog(RowBatch& batch) const {

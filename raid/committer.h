@@ -59,7 +59,6 @@ class Committer {
   io::Task<absl::Status> WriteUnlogged(RowBatch& batch);
   io::Task<absl::Status> WriteMembers(RowBatch& batch);
   void UpdateCache(const BatchRow& row);
-  void Lose(Cell cell, const absl::Status& why);
 
   Context& context_;
   Roster& roster_;

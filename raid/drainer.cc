@@ -205,12 +205,12 @@ Task<> Drainer::RunJob(Job job) {
   const absl::Time began = context_.loop.Now();
   const bool logged = job.room.has_value();
   RowBatch batch(context_.geometry, ranges);
-  const absl::Status status = co_await (
-      job.replay
-          ? committer_.Replay(batch)
-          : committer_.Commit(
-                batch, {.logged = logged,
-                        .last_resort = failures_ >= kFailuresToStall - 1}));
+  const absl::Status status =
+      co_await (job.replay ? committer_.Replay(batch)
+                           : committer_.Commit(
+                                 batch, {.logged = logged,
+                                         .last_resort = unreadable_failures_ >=
+                                                        kFailuresToStall - 1}));
 
   draining_pages_ -= pages;
   picker_.Release(job.pick);
@@ -221,7 +221,7 @@ Task<> Drainer::RunJob(Job job) {
     if (pages > 0)
       policy_.NoteDrainSpeed((context_.loop.Now() - began) /
                              (pages * jobs_.size()));
-    if (began > failed_at_) failures_ = 0;
+    if (began > failed_at_) failures_ = unreadable_failures_ = 0;
   } else if (!logged || !journal_.suspended()) {
     NoteFailure(status);
   }
@@ -230,6 +230,7 @@ Task<> Drainer::RunJob(Job job) {
 
 void Drainer::NoteFailure(const absl::Status& error) {
   failed_at_ = context_.loop.Now();
+  if (absl::IsDataLoss(error)) ++unreadable_failures_;
   if (++failures_ == kFailuresToStall) {
     context_.notice(
         absl::StrCat("cannot write to the members, and will keep trying: ",

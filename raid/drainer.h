@@ -89,6 +89,7 @@ class Drainer {
   journal::Position requested_;
   journal::Position making_room_;
   int failures_ = 0;
+  int unreadable_failures_ = 0;  // Those that came from read errors.
   absl::Time failed_at_ = absl::InfinitePast();
 };
 

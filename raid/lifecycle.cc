@@ -230,6 +230,10 @@ Task<absl::Status> Stop(Engine& engine) {
     co_await engine.syncer.Suspend();
     const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
     if (!engine.context.read_only) status = co_await PutToRest(engine);
+    if (!status.ok() && engine.journal.working()) {
+      // What stays in the journal must be durable there.
+      (co_await engine.journal.Flush()).IgnoreError();
+    }
     engine.context.closing = true;
     SetWritable(engine, false);
   }

@@ -110,6 +110,13 @@ Task<absl::Status> Members::Flush() {
   co_return co_await Settle(flushes);
 }
 
+SlotSet Members::Unreadable(const BatchRow& row) const {
+  const SlotSet unreadable = roster_.Unreadable(row.row);
+  if (unreadable.empty() || backlog_.empty()) return unreadable;
+  return (unreadable - (backlog_.SlotsOf(row) & row.roles.data)) |
+         roster_.Missing(row.row);
+}
+
 bool Members::DisownParity(const BatchRow& row) {
   bool listed = true;
   for (const ComponentPtr& member : roster_.Writable()) {
@@ -145,7 +152,7 @@ Task<Members::Survey> Members::Describe(RowRange rows) {
 bool Members::Plan(RowBatch& batch) {
   bool must_read = false;
   for (BatchRow& row : batch.rows()) {
-    row.facts.unreadable = roster_.Unreadable(row.row) | row.read_errors;
+    row.facts.unreadable = Unreadable(row) | row.read_errors;
     row.facts.trust = context_.unsynced.TrustOf(row.row);
     row.plan = PlanRow(row.roles, row.facts);
     must_read |= !row.plan.read.empty();

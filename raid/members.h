@@ -47,6 +47,10 @@ class Members {
                               bool may_deallocate);
   io::Task<absl::Status> Flush();
 
+  // The slots whose content cannot be had directly. Data in the backlog can,
+  // even if its block is listed as bad.
+  SlotSet Unreadable(const BatchRow& row) const;
+
   // Lists the row's parity as bad, so that nothing is recovered from it.
   bool DisownParity(const BatchRow& row);
 

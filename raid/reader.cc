@@ -41,7 +41,9 @@ Task<absl::Status> Reader::Read(ArrayPage first, io::Bytes memory) {
 
 Task<absl::Status> Reader::ReadForUpdate(ArrayPage page, io::Bytes memory) {
   const Cell cell = context_.geometry.Locate(page);
-  if (const Page cached = cache_.Find(cell, StripeCache::State::kClean)) {
+  // The cache may hold what a member has in place of a lost page.
+  if (const Page cached = cache_.Find(cell, StripeCache::State::kClean);
+      cached && !dirty_.AnyLost()) {
     std::memcpy(memory.data(), cached.data(), kPageSize);
     co_return absl::OkStatus();
   }

@@ -206,14 +206,12 @@ Superblock Recorder::SuperblockOf(const Component& component) const {
   return superblock;
 }
 
-Task<> Recorder::WriteComponent(ComponentPtr component, Superblock superblock) {
+Task<absl::Status> Recorder::WriteComponent(ComponentPtr component,
+                                            Superblock superblock) {
   absl::Status status = co_await WriteSideAreas(*component, superblock);
   if (status.ok()) status = co_await WriteSuperblock(*component, superblock);
-  if (status.ok()) {
-    component->superblock = std::move(superblock);
-  } else {
-    roster_.Fail(*component, status);
-  }
+  if (status.ok()) component->superblock = std::move(superblock);
+  co_return AfterWrite(*component, status);
 }
 
 Task<absl::Status> Recorder::WriteSideAreas(Component& component,
@@ -253,12 +251,25 @@ Task<absl::Status> Recorder::WriteBitmap(Component& component, ByteRange part) {
                                      Durability::kDurable);
 }
 
-Task<> Recorder::WriteBits(ComponentPtr component, ByteRange part,
-                           bool with_header) {
+Task<absl::Status> Recorder::WriteBits(ComponentPtr component, ByteRange part,
+                                       bool with_header) {
   absl::Status status = co_await WriteBitmap(
       *component, {.length = with_header ? Bitmap::kHeaderBytes : 0});
   if (status.ok()) status = co_await WriteBitmap(*component, part);
-  if (!status.ok()) roster_.Fail(*component, status);
+  co_return AfterWrite(*component, status);
+}
+
+absl::Status Recorder::AfterWrite(Component& component,
+                                  const absl::Status& status) {
+  if (absl::IsResourceExhausted(status)) {
+    // On a file system that copies on write, even this needs space. The next
+    // attempt starts as the first did, so no device falls further behind.
+    component.needs_setup = component.bad_blocks_changed = true;
+    begun_ = false;
+    return About(component, status);
+  }
+  if (!status.ok()) roster_.Fail(component, status);
+  return absl::OkStatus();
 }
 
 absl::Status Recorder::TellListener() {

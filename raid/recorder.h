@@ -30,7 +30,7 @@ struct Marks {
 using JournalListener = std::function<absl::Status(const std::vector<Uuid>&)>;
 
 // Writes an array's superblocks, bitmaps and bad-block lists. A device that
-// fails such a write is failed.
+// fails such a write is failed, unless it only lacks space.
 //
 // Nothing is written until something changes, so an array that is only looked
 // at with a member missing is whole again when that member comes back.
@@ -75,12 +75,14 @@ class Recorder {
   io::Task<absl::Status> WriteRound(uint64_t events);
   void Describe(uint64_t events);
   Superblock SuperblockOf(const Component& component) const;
-  io::Task<> WriteComponent(ComponentPtr component, Superblock superblock);
+  io::Task<absl::Status> WriteComponent(ComponentPtr component,
+                                        Superblock superblock);
   io::Task<absl::Status> WriteSideAreas(Component& component,
                                         const Superblock& superblock);
   io::Task<absl::Status> WriteBitmap(Component& component, ByteRange part);
-  io::Task<> WriteBits(ComponentPtr component, ByteRange part,
-                       bool with_header);
+  io::Task<absl::Status> WriteBits(ComponentPtr component, ByteRange part,
+                                   bool with_header);
+  absl::Status AfterWrite(Component& component, const absl::Status& status);
   absl::Status TellListener();
   std::vector<ComponentPtr> Targets() const;
 

@@ -112,6 +112,18 @@ Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
     }
   }
   if (!longest) co_return GiveUpLog(engine, damage, start);
+  const std::optional<Annex>& annex = engine.recorder.newest().annex;
+  if (longest->span.torn && annex && annex->journal_lag > 0) {
+    const absl::Status loss =
+        About(*source,
+              absl::DataLossError("it had failed, and its log has a damaged "
+                                  "record, after which all writes are lost"));
+    if (!start.force)
+      co_return absl::DataLossError(
+          absl::StrCat(loss.message(), "; --force starts without them"));
+    start.notice(std::string(loss.message()));
+    engine.previous_run_id.reset();
+  }
   if (!damage.ok())
     start.notice(absl::StrCat(damage.message(), "; its mirror is used"));
 

@@ -1,5 +1,6 @@
 #include "raid/row_sync.h"
 
+#include <algorithm>
 #include <cstring>
 #include <optional>
 
@@ -71,6 +72,15 @@ Task<absl::Status> RowSync::Rebuild(const SyncJob& job, RowBatch& batch) {
     slots.insert(target->standing.slot);
   for (BatchRow& row : batch.rows()) row.facts.wanted = slots;
   CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
+  // Where a row cannot be recovered, a member that is being replaced can be
+  // copied.
+  if (std::ranges::any_of(batch.rows(), [](const BatchRow& row) {
+        return row.plan.method == Method::kImpossible;
+      })) {
+    for (BatchRow& row : batch.rows())
+      row.facts.wanted = slots - row.facts.unreadable;
+    CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
+  }
 
   const std::vector<ComponentPtr> targets = TargetsOf(job, batch.ranges()[0]);
   for (BatchRow& row : batch.rows()) {
@@ -101,6 +111,8 @@ Task<absl::Status> RowSync::Scrub(SyncAction action, RowBatch& batch) {
   for (BatchRow& row : batch.rows()) {
     if (row.plan.method != Method::kImpossible) {
       ScrubRow(action, row, computed);
+    } else if (row.facts.trust == Trust::kSuspect && roster_.degraded() > 0) {
+      // The resync ends here, and the user may yet choose to trust this parity.
     } else if (row.facts.trust != Trust::kInSync &&
                !members_.DisownParity(row)) {
       co_return absl::DataLossError(

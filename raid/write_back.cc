@@ -56,7 +56,7 @@ Task<> WriteBack::RunAutocommit() {
   while (!context_.closing) {
     const WritebackSettings& settings = context_.settings.writeback;
     absl::Time due = absl::InfiniteFuture();
-    if (journal_.working() && !roster_.failed()) {
+    if (journal_.working()) {
       const journal::Writer& writer = journal_.log()->writer;
       due = writer.volatile_since() + settings.autocommit_time;
       if (journal_.log()->space.head() - writer.durable() >=

@@ -13,6 +13,7 @@ using io::kPageSize;
 constexpr uint64_t kSmallBatch = 32;
 constexpr uint64_t kGatheredPages = 1024;
 constexpr absl::Duration kIdleAfter = absl::Seconds(1);
+constexpr absl::Duration kPerPageUntilMeasured = absl::Milliseconds(1);
 constexpr absl::Duration kPaceStep = absl::Milliseconds(100);
 // The controller would drain the excess in the first time, and learns a steady
 // inflow over the second.
@@ -73,9 +74,11 @@ absl::Duration WritebackPolicy::WriterSpacing(const WritebackSettings& settings,
   if (!settings.running || settings.percent == 0 || dirty <= from ||
       from >= limit)
     return absl::ZeroDuration();
+  const absl::Duration per_page =
+      per_page_ == absl::ZeroDuration() ? kPerPageUntilMeasured : per_page_;
   // Writers match the members halfway from there to the limit.
-  return per_page_ * (2 * static_cast<double>(dirty - from) /
-                      static_cast<double>(limit - from));
+  return per_page * (2 * static_cast<double>(dirty - from) /
+                     static_cast<double>(limit - from));
 }
 
 uint64_t WritebackPolicy::Rate(const WritebackSettings& settings) const {

@@ -113,6 +113,17 @@ TEST_F(SyncTest, AfterACrashUnsyncedParityIsNeverTrusted) {
   EXPECT_OK(Verify());
 }
 
-}  // namespace
+TEST_F(SyncTest, AMemberThatDiesInAResyncLeavesParityForForce) {
+  journal_bytes_ = 0;
+  CreateFull();
+  Kill();
+  ASSERT_OK(Assemble(AllDevices()));
+  members_[0]->FailReads(absl::UnavailableError("gone"));
+  WaitForSync();
+  ASSERT_OK(Stop());
+  ASSERT_OK(Assemble({members_[1], members_[2], members_[3]}, /*force=*/true));
+  EXPECT_OK(Verify());
+}
 
+}  // namespace
 }  // namespace nbdraid::raid

@@ -279,6 +279,41 @@ TEST_F(WriteBackTest, DataThatDiesWithTheJournalIsReportedAndNeedsForce) {
   EXPECT_OK(Assemble(members, /*force=*/true));
 }
 
+TEST_F(WriteBackTest, PartOfALostPageCannotBeWrittenOverItsOlderData) {
+  Create();
+  Scatter(100, 1);
+  journal_->Poke(kMiB + 2 * kPageSize + 99, std::as_bytes(std::span("rot")));
+  ASSERT_OK(loop_.Run(array_->Drain()));
+  // This reads the rest of the lost page's row into the cache.
+  ASSERT_OK(Write(16 * kPageSize));
+  const io::Buffer sector = io::Buffer::Zeroed(io::kSectorSize);
+  EXPECT_TRUE(absl::IsDataLoss(loop_.Run(array_->Write(0, sector.bytes()))));
+}
+
+TEST_F(WriteBackTest, ARowThatCannotBeWrittenCostsItsBlockAndNotTheLog) {
+  Create();
+  ASSERT_OK(loop_.Run(array_->Fail(0)));
+  ASSERT_OK(Write(0));
+  members_[1]->FailReads(absl::DataLossError("bad sector"));
+  EXPECT_OK(loop_.Run(array_->Drain()));
+  members_[1]->FailReads(absl::OkStatus());
+  EXPECT_TRUE(absl::IsDataLoss(Read(0)));
+  ASSERT_OK(Write(0));
+  ASSERT_OK(loop_.Run(array_->Drain()));
+  EXPECT_OK(Verify());
+}
+
+TEST_F(WriteBackTest, NoSpaceForASuperblockFailsNoDevice) {
+  Create();
+  members_[1]->FailWrites(absl::ResourceExhaustedError("no space"));
+  EXPECT_TRUE(
+      absl::IsResourceExhausted(loop_.Run(array_->BeginRun()).status()));
+  Pass(Seconds(5));
+  Kill();
+  ASSERT_OK(Assemble(AllDevices()));
+  EXPECT_EQ(array_->Status().degraded, 0);
+}
+
 TEST_F(WriteBackTest, ByDefaultADeadJournalLosesNothing) {
   start_.settings.dirty_limit.reset();
   Create();
