@@ -18,6 +18,7 @@
 #include "tools/config_devices.h"
 #include "tools/config_syntax.h"
 #include "tools/run_directory.h"
+#include "tools/text.h"
 
 namespace nbdraid::tools {
 namespace {
@@ -99,6 +100,13 @@ class Reader {
   }
 
   absl::Status Add(const Statement& statement) {
+    for (const Word& word : statement) {
+      if (Printable(word.text) != word.text) {
+        Notice(word,
+               absl::StrCat(Printable(word.text),
+                            " is not UTF-8 text, and is taken byte for byte"));
+      }
+    }
     const Word& keyword = statement.front();
     if (IsKeyword(keyword, "ARRAY")) return AddArray(statement);
     if (IsKeyword(keyword, "DEVICES")) {
@@ -163,7 +171,8 @@ class Reader {
         settings.push_back(*setting);
       } else if (absl::IsNotFound(setting.status())) {
         // The kernel has attributes that we have no use for.
-        Notice(word, absl::StrCat("there is no attribute ", tag.name));
+        Notice(word, absl::StrCat("passing over ", tag.name,
+                                  ": there is no such attribute"));
       } else {
         return word.Error(
             absl::StrCat(word.text, ": ", setting.status().message()));
@@ -177,7 +186,8 @@ class Reader {
           return uuid ? listed.uuid == uuid : listed.name == name;
         });
     if (array == config_.arrays.end()) {
-      Notice(statement.front(), "no ARRAY line goes with this SYSFS line");
+      Notice(statement.front(),
+             "passing over SYSFS: no ARRAY line goes with it");
     } else {
       array->settings.insert(array->settings.end(), settings.begin(),
                              settings.end());
@@ -186,8 +196,7 @@ class Reader {
   }
 
   void Notice(const Word& where, absl::string_view what) {
-    config_.notices.push_back(
-        absl::StrCat(where.origin, ": ", what, "; passed over"));
+    config_.notices.push_back(absl::StrCat(where.origin, ": ", what));
   }
 
   Config config_;

@@ -56,7 +56,7 @@ struct Config {
   std::vector<std::string> devices;  // Patterns, URIs or "partitions".
   std::vector<ArrayConfig> arrays;
   std::string program;
-  std::vector<std::string> notices;  // What was passed over, and where.
+  std::vector<std::string> notices;  // What the user may not have meant.
 };
 
 // Reads a file, or a folder's *.conf files. With no path it reads the default

@@ -97,6 +97,11 @@ TEST_F(ConfigFileTest, ReadsUtf16) {
   EXPECT_THAT(Refusal(little.substr(2)), HasSubstr("save it as UTF-8"));
 }
 
+TEST_F(ConfigFileTest, PointsOutALegacyEncodingOutsideComments) {
+  EXPECT_THAT(Read("# \xfc\nARRAY md0 name=\xfc").notices,
+              ElementsAre(HasSubstr(":2: name=\\xfc is not UTF-8")));
+}
+
 TEST_F(ConfigFileTest, AnIndentedArrayLineIsNotLost) {
   EXPECT_EQ(Read("MAILADDR root\n  ARRAY md0 name=a\n").arrays.size(), 1);
 }
