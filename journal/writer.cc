@@ -15,6 +15,7 @@ using io::kPageSize;
 using io::Task;
 
 constexpr uint64_t kMostBatchPages = 1024;
+constexpr uint64_t kMostFuaPages = 128;
 constexpr uint64_t kClearingPages = 64;
 
 }  // namespace
@@ -177,8 +178,10 @@ Task<absl::Status> Writer::WriteBatch(const Batch& batch) {
   CO_RETURN_IF_ERROR(failure_);
   CHECK_LE(batch.end - space_.head(), space_.free()) << "no room in the log";
   CO_RETURN_IF_ERROR(co_await ClearStaleRecords(batch.end));
-  // FUA saves a flush, but covers nothing that came before.
-  const bool fua = batch.wants_durability && durable_ == space_.head();
+  // FUA saves a flush, but covers nothing that came before. After a large batch
+  // a flush is better, as the next batch is written meanwhile.
+  const bool fua = batch.wants_durability && durable_ == space_.head() &&
+                   batch.end - space_.head() <= kMostFuaPages;
   CO_RETURN_IF_ERROR(
       co_await ring_.Write(space_.head(), batch.pieces,
                            fua ? Durability::kDurable : Durability::kVolatile));

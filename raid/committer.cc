@@ -1,6 +1,7 @@
 #include "raid/committer.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "io/status_macros.h"
 #include "raid/parity.h"
@@ -9,6 +10,17 @@ namespace nbdraid::raid {
 namespace {
 
 using io::Task;
+
+constexpr size_t kMostCellsTogether = 48;
+
+journal::Item ParityItem(const BatchRow& row) {
+  const StripeRoles& roles = row.roles;
+  return {.entry = {.type = journal::EntryType::kParity,
+                    .page_count = static_cast<uint8_t>(roles.parity().size()),
+                    .sector = row.row.value() * kSectorsPerPage},
+          .content = {row.after[roles.p].data(),
+                      roles.q < 0 ? nullptr : row.after[roles.q].data()}};
+}
 
 bool AllHoles(const BatchRow& row) {
   for (const int slot : row.roles.data) {
@@ -143,24 +155,30 @@ bool Committer::MayGoWithoutParity(const BatchRow& row,
                          (row.facts.fresh & roster_.Missing(row.row)).empty());
 }
 
+// A few rows at a time, data by slot and then parity, so that pages which
+// follow each other in memory do so in the log. Only a few, since a cut may
+// part data from its parity, and Linux needs room to log that again.
 std::vector<journal::Item> Committer::ItemsToLog(RowBatch& batch) const {
   const Geometry& geometry = context_.geometry;
+  const size_t most_rows = std::bit_floor(
+      std::max<size_t>(1, kMostCellsTogether / geometry.members));
   std::vector<journal::Item> items;
-  for (const BatchRow& row : batch.rows()) {
-    if (row.write.empty()) continue;
-    for (const int slot : row.facts.fresh - row.logged) {
-      items.push_back(
-          DataItem(geometry.PageAt(row.cell(slot)), row.after[slot].data()));
+  for (std::span<const BatchRow> rest = batch.rows(); !rest.empty();) {
+    const std::span<const BatchRow> rows =
+        rest.first(std::min(most_rows, rest.size()));
+    rest = rest.subspan(rows.size());
+    for (int slot = 0; slot < geometry.members; ++slot) {
+      for (const BatchRow& row : rows) {
+        if (!((row.write & row.facts.fresh) - row.logged).contains(slot))
+          continue;
+        items.push_back(
+            DataItem(geometry.PageAt(row.cell(slot)), row.after[slot].data()));
+      }
     }
-    if (row.roles.p < 0) continue;
-    items.push_back(
-        {.entry = {.type = journal::EntryType::kParity,
-                   .page_count =
-                       static_cast<uint8_t>(geometry.parity_members()),
-                   .sector = row.row.value() * kSectorsPerPage},
-         .content = {
-             row.after[row.roles.p].data(),
-             row.roles.q < 0 ? nullptr : row.after[row.roles.q].data()}});
+    for (const BatchRow& row : rows) {
+      if (!row.write.empty() && row.roles.p >= 0)
+        items.push_back(ParityItem(row));
+    }
   }
   return items;
 }

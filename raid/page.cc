@@ -6,6 +6,9 @@
 #include <array>
 #include <cstring>
 #include <deque>
+#include <functional>
+#include <queue>
+#include <utility>
 #include <vector>
 
 #include "glog/logging.h"
@@ -39,9 +42,9 @@ class Page::Pool {
 
   Block* Take() {
     if (idle_.empty() && released_.empty()) Grow();
-    std::vector<Block*>& list = idle_.empty() ? released_ : idle_;
-    Block* block = list.back();
-    list.pop_back();
+    FreeBlocks& list = idle_.empty() ? released_ : idle_;
+    Block* block = list.top().second;
+    list.pop();
     block->shares = 1;
     ASAN_UNPOISON_MEMORY_REGION(block->data, kPageSize);
     return block;
@@ -50,11 +53,11 @@ class Page::Pool {
   void Give(Block* block) {
     ASAN_POISON_MEMORY_REGION(block->data, kPageSize);
     if (idle_.size() < kMostIdlePages) {
-      idle_.push_back(block);
+      idle_.emplace(block->data, block);
       return;
     }
     madvise(block->data, kPageSize, MADV_DONTNEED);
-    released_.push_back(block);
+    released_.emplace(block->data, block);
   }
 
   void GrowTo(size_t pages) {
@@ -62,6 +65,12 @@ class Page::Pool {
   }
 
  private:
+  // Lowest address first, so that pages taken together tend to lie together,
+  // and their I/O has few pieces.
+  using FreeBlock = std::pair<std::byte*, Block*>;
+  using FreeBlocks =
+      std::priority_queue<FreeBlock, std::vector<FreeBlock>, std::greater<>>;
+
   void Grow() {
     void* slab = mmap(nullptr, kSlabBytes, PROT_READ | PROT_WRITE,
                       MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -70,16 +79,17 @@ class Page::Pool {
     madvise(slab, kSlabBytes, MADV_HUGEPAGE);
     std::memset(slab, 0, kSlabBytes);
     slabs_.push_back(slab);
-    for (size_t end = kSlabBytes; end > 0; end -= kPageSize) {
-      idle_.push_back(&blocks_.emplace_back(
-          Block{.data = static_cast<std::byte*>(slab) + end - kPageSize}));
+    for (size_t at = 0; at < kSlabBytes; at += kPageSize) {
+      Block& block = blocks_.emplace_back(
+          Block{.data = static_cast<std::byte*>(slab) + at});
+      idle_.emplace(block.data, &block);
     }
   }
 
   std::vector<void*> slabs_;
   std::deque<Block> blocks_;
-  std::vector<Block*> idle_;
-  std::vector<Block*> released_;  // Their memory went back to the system.
+  FreeBlocks idle_;
+  FreeBlocks released_;  // Their memory went back to the system.
 };
 
 Page Page::Allocate() {

@@ -51,6 +51,9 @@ WritebackPolicy::Order WritebackPolicy::Decide(
   // anyway.
   const bool pressing =
       load.dirty * 200 > load.limit * (100 + settings.high_watermark);
+  if (pressing && load.in_full_stripes > load.draining)
+    return {.pages = load.in_full_stripes - load.draining,
+            .only_full_stripes = true};
   if (above_watermark_ && (!held || pressing)) return {.pages = waiting - low};
   if (held) return {.ask_again = members_free};
   return Background(settings, load);
