@@ -71,6 +71,12 @@ Task<int64_t> FileCalls::Allocate(int mode, uint64_t offset, uint64_t length) {
   co_return co_await Make(call);
 }
 
+Task<int64_t> FileCalls::Discard(uint64_t offset, uint64_t length) {
+  std::unique_ptr<Call> call = NewCall(Operation::Kind::kDiscard, offset);
+  call->length = length;
+  co_return co_await Make(call);
+}
+
 Task<int64_t> FileCalls::Seek(uint64_t offset, int whence) {
   std::unique_ptr<Call> call = NewCall(Operation::Kind::kSeek, offset);
   call->flags = whence;

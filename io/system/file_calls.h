@@ -28,6 +28,7 @@ class FileCalls {
   Task<int64_t> Write(uint64_t offset, const Scatter& memory, int flags);
   Task<int64_t> Sync();
   Task<int64_t> Allocate(int mode, uint64_t offset, uint64_t length);
+  Task<int64_t> Discard(uint64_t offset, uint64_t length);
   Task<int64_t> Seek(uint64_t offset, int whence);
 
   // Ends the calls in flight, and all later ones, with ETIMEDOUT.

@@ -17,6 +17,8 @@
 namespace nbdraid::io {
 namespace {
 
+constexpr int kPunchHole = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+
 // A flush of the page cache may have gigabytes to write.
 constexpr int kPatienceWithPageCache = 10;
 
@@ -108,8 +110,7 @@ class FileDevice final : public SplitDevice {
     const Watchdog::Watch watch(SlowWatchdog());
     int64_t result = -EOPNOTSUPP;
     if (options.may_deallocate) {
-      result = co_await calls_.Allocate(
-          FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, length);
+      result = co_await calls_.Allocate(kPunchHole, offset, length);
     }
     if (result == -EOPNOTSUPP &&
         !(file_->is_block_device && options.only_if_fast)) {
@@ -120,6 +121,17 @@ class FileDevice final : public SplitDevice {
     if (result == -EOPNOTSUPP)
       co_return absl::UnimplementedError("no fast zeroing");
     co_return result == 0 ? absl::OkStatus() : Error(result, "zero", offset);
+  }
+
+  Task<absl::Status> TrimPart(uint64_t offset, uint64_t length) override {
+    const Watchdog::Watch watch(SlowWatchdog());
+    const int64_t result = co_await (
+        file_->is_block_device ? calls_.Discard(offset, length)
+                               : calls_.Allocate(kPunchHole, offset, length));
+    data_end_ = 0;
+    co_return result == 0 || result == -EOPNOTSUPP
+        ? absl::OkStatus()
+        : Error(result, "discard", offset);
   }
 
   Task<absl::Status> FlushCache() override {

@@ -17,6 +17,7 @@ struct Abilities {
   explicit Abilities(nbd_handle* handle)
       : flush(nbd_can_flush(handle) == 1),
         fua(nbd_can_fua(handle) == 1),
+        trim(nbd_can_trim(handle) == 1),
         zero(nbd_can_zero(handle) == 1),
         fast_zero(nbd_can_fast_zero(handle) == 1),
         allocation(
@@ -30,6 +31,7 @@ struct Abilities {
 
   bool flush;
   bool fua;
+  bool trim;
   bool zero;
   bool fast_zero;
   bool allocation;
@@ -127,6 +129,15 @@ class NbdDevice final : public SplitDevice {
     }
     if (error == ENOTSUP) co_return absl::UnimplementedError("no fast zeroing");
     co_return Outcome(error, "zero", offset);
+  }
+
+  Task<absl::Status> TrimPart(uint64_t offset, uint64_t length) override {
+    if (!can_.trim) co_return failure();
+    const int error = co_await client_->Run([&](nbd_handle* handle,
+                                                nbd_completion_callback done) {
+      return nbd_aio_trim(handle, length, offset, done, DurabilityFlag(false));
+    });
+    co_return Outcome(error == ENOTSUP ? 0 : error, "discard", offset);
   }
 
   Task<absl::Status> FlushCache() override {

@@ -89,6 +89,8 @@ TEST_P(NbdDeviceTest, KeepsToTheBlockSizesOfTheServer) {
   EXPECT_FALSE(loop_->Run(device->Describe(kMiB, kMiB)).value().zero);
   ASSERT_TRUE(loop_->Run(device->Zero(kMiB, kMiB, {})).ok());
   EXPECT_TRUE(loop_->Run(device->Describe(kMiB, kMiB)).value().zero);
+  ASSERT_TRUE(loop_->Run(device->Trim(0, kMiB, Durability::kVolatile)).ok());
+  EXPECT_THAT(Log(), HasSubstr("Trim"));
 }
 
 TEST_P(NbdDeviceTest, MakesUpForNoFuaAndNoZeroing) {

@@ -10,7 +10,15 @@ namespace nbdraid::io {
 
 // A system call that SystemLoop makes without blocking.
 struct Operation {
-  enum class Kind : uint8_t { kPoll, kRead, kWrite, kSync, kAllocate, kSeek };
+  enum class Kind : uint8_t {
+    kPoll,
+    kRead,
+    kWrite,
+    kSync,
+    kAllocate,
+    kDiscard,
+    kSeek
+  };
 
   virtual ~Operation() = default;
 
@@ -23,7 +31,7 @@ struct Operation {
   // lseek's whence.
   int flags = 0;
   uint64_t offset = 0;
-  uint64_t length = 0;            // For kAllocate.
+  uint64_t length = 0;            // For kAllocate and kDiscard.
   std::span<const iovec> memory;  // For kRead and kWrite.
 };
 

@@ -103,12 +103,20 @@ Task<absl::Status> SplitDevice::ZeroParts(uint64_t offset, uint64_t length,
   co_return absl::OkStatus();
 }
 
-// A plain discard may leave anything behind, so this is a fast zero or nothing.
 Task<absl::Status> SplitDevice::Trim(uint64_t offset, uint64_t length,
                                      Durability durability) {
-  const absl::Status status = co_await Zero(
-      offset, length, {.only_if_fast = true, .durability = durability});
-  co_return absl::IsUnimplemented(status) ? absl::OkStatus() : status;
+  CO_RETURN_IF_ERROR(CheckWritable());
+  for (const uint64_t end = offset + length; offset < end;) {
+    const uint64_t size =
+        std::min<uint64_t>(end - offset, limits_.zero_part_bytes);
+    const absl::Status status =
+        co_await Holding(co_await Admit(0), TrimPart(offset, size));
+    ++changes_;
+    CO_RETURN_IF_ERROR(status);
+    offset += size;
+  }
+  co_return durability == Durability::kDurable ? co_await Flush()
+                                               : absl::OkStatus();
 }
 
 void SplitDevice::Fail(absl::string_view reason) {

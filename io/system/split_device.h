@@ -49,6 +49,8 @@ class SplitDevice : public BlockDevice {
   // Unimplemented if the only way is to write zeros. Ignores the durability.
   virtual Task<absl::Status> ZeroPart(uint64_t offset, uint64_t length,
                                       ZeroOptions options) = 0;
+  // OK if the device cannot discard.
+  virtual Task<absl::Status> TrimPart(uint64_t offset, uint64_t length) = 0;
   virtual Task<absl::Status> FlushCache() = 0;
 
   // From now on every request is Unavailable, for the first reason given.

@@ -68,7 +68,8 @@ Task<> SystemLoop::Offload(std::function<void()> work) {
 }
 
 void SystemLoop::Start(Operation& operation) {
-  if (operation.kind == Operation::Kind::kSeek) {
+  if (operation.kind == Operation::Kind::kSeek ||
+      operation.kind == Operation::Kind::kDiscard) {
     threads_->Start(operation);
   } else {
     backend_->Start(operation);

@@ -1,10 +1,13 @@
 #include "io/system/thread_pool.h"
 
 #include <fcntl.h>
+#include <linux/fs.h>
 #include <pthread.h>
+#include <sys/ioctl.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
 #include <condition_variable>
 #include <csignal>
@@ -37,6 +40,10 @@ int64_t CallBlocking(const Operation& operation) {
     case Operation::Kind::kAllocate:
       result = fallocate(operation.fd, operation.flags, offset,
                          static_cast<off_t>(operation.length));
+      break;
+    case Operation::Kind::kDiscard:
+      result = ioctl(operation.fd, BLKDISCARD,
+                     std::array{operation.offset, operation.length}.data());
       break;
     case Operation::Kind::kSeek:
       result = lseek(operation.fd, offset, operation.flags);

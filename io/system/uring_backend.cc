@@ -48,8 +48,9 @@ class UringBackend final : public Backend {
                                 static_cast<off_t>(operation.offset),
                                 static_cast<off_t>(operation.length));
         break;
+      case Operation::Kind::kDiscard:
       case Operation::Kind::kSeek:
-        LOG(FATAL) << "io_uring has no lseek";
+        LOG(FATAL) << "io_uring cannot make this call";
     }
     io_uring_sqe_set_data(entry, &operation);
   }
