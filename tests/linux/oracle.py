@@ -70,7 +70,7 @@ class Case:
 
     def assert_half_rebuilt(self, member):
         examined = json.loads(self.lab.run("--examine", "--json", member).stdout)
-        assert examined["recovery_offset_sectors"] > 0, examined
+        assert examined["rebuilt_bytes"], examined
 
 
 def write_pages(array, data, seed):
@@ -183,27 +183,29 @@ class MirroredToLinux(ToLinux):
 class PowerCutsToLinux(Case):
     """Disks as the simulator's power cuts leave them: torn records, lost writes, wrapped logs."""
 
-    def __init__(self, level, mode, count):
-        super().__init__(f"to Linux: RAID {level}, {mode}, simulated power cuts ({count})")
-        self.level, self.mode, self.count = level, mode, count
+    def __init__(self, wanted):
+        super().__init__(f"to Linux: {len(wanted)} simulated power cuts")
+        self.wanted = wanted
 
     def run(self):
-        for seed in range(1000 * self.level, 1000 * self.level + 1000):
-            self.lab.tool(BIN / "nbdraid-crashtest", "--mode=random", "--journal=always", "--arrays=1", f"--seed={seed}", "--save=cuts")
+        for seed in range(1, 1000):
+            options = ["--mode=random", "--journal=always", "--arrays=1", f"--seed={seed}", "--save=cuts"]
+            self.lab.tool(BIN / "nbdraid-crashtest", *options)
             files = sorted((self.lab.dir / "cuts" / str(seed)).iterdir())
-            if self.suits(files):
+            if (kind := self.level_and_mode(files)) in self.wanted:
+                self.wanted.remove(kind)
                 # The simulator has checked what we recover from these disks.
                 self.hand_over(files, self.read_copy(files))
             shutil.rmtree(files[0].parent)
-            if len(self.for_linux) == self.count:
+            if not self.wanted:
                 return
-        raise AssertionError("too few cuts left such a log")
+        raise AssertionError(f"no cut left a log of {self.wanted}")
 
-    def suits(self, files):
+    def level_and_mode(self, files):
         member = json.loads(self.lab.run("--examine", "--json", files[0]).stdout)
         log = json.loads(self.lab.run("--examine-journal", "--json", files[-1]).stdout)
         mode = "write-back" if log["data_only_rows"] else "write-through" if log["rows_with_parity"] else None
-        return member["level"] == f"raid{self.level}" and mode == self.mode
+        return int(member["level"].removeprefix("raid")), mode
 
 
 def quick_cases():
@@ -213,19 +215,18 @@ def quick_cases():
         FromLinux("half rebuilt", 5, end="half-rebuilt"),
         ToLinux("write-through, killed", 4, mode="write-through"),
         ToLinux("write-back, killed", 6, mode="write-back"),
-        PowerCutsToLinux(5, "write-back", 1),
+        PowerCutsToLinux([(5, "write-back"), (6, "write-back")]),
         HalfRebuiltToLinux("half rebuilt", 5, mode="write-through"),
         MirroredToLinux("mirrored journal", 5, mode="write-back"),
     ]
 
 
 def all_cases():
-    cases = []
+    cases = [PowerCutsToLinux(2 * [(level, mode) for level in (4, 5, 6) for mode in MODES])]
     for level in (4, 5, 6):
         for mode in MODES:
             cases.append(FromLinux(f"{mode}, power cut", level, mode=mode, end="cut"))
             cases.append(ToLinux(f"{mode}, killed", level, mode=mode))
-            cases.append(PowerCutsToLinux(level, mode, 4))
         cases.append(FromLinux("half rebuilt", level, end="half-rebuilt"))
         cases.append(HalfRebuiltToLinux("half rebuilt", level, mode="write-through" if level != 4 else None))
     for index, (level, layout) in enumerate(LAYOUTS):

@@ -66,7 +66,9 @@ class Boot::Port final : public io::BlockDevice {
                           io::ZeroOptions options) override {
     const bool durable = options.durability == Durability::kDurable;
     return Modify(
-        {durable ? "zero+fua" : "zero", offset, length}, options.durability,
+        {durable ? "zero+fua" : "zero", offset, length,
+         !options.may_deallocate},
+        options.durability,
         [=] { return Change::Zeros(offset, length, options.may_deallocate); });
   }
 
@@ -77,7 +79,7 @@ class Boot::Port final : public io::BlockDevice {
     const uint64_t block = info().block_size;
     const uint64_t dropped =
         block * dice_.Between(1, io::DivideUp(length, block));
-    return Modify({"trim", offset, length}, durability, [=] {
+    return Modify({"trim", offset, length, false}, durability, [=] {
       return Change::Zeros(offset, dropped, /*as_hole=*/true);
     });
   }
@@ -108,6 +110,7 @@ class Boot::Port final : public io::BlockDevice {
     const char* verb;
     uint64_t offset = 0;
     uint64_t length = 0;
+    bool takes_space = true;
   };
 
   template <typename Piece>
@@ -134,8 +137,10 @@ class Boot::Port final : public io::BlockDevice {
 
   absl::Status Admit(const Request& request) {
     if (!boot_.on()) return Gone();
-    if (boot_.options_.traced) {    boot_.report_.Trace("    %s > %s %#x+%#x", info().name, request.verb,
-                        request.offset, request.length);}
+    if (boot_.options_.traced) {
+      boot_.report_.Trace("    %s > %s %#x+%#x", info().name, request.verb,
+                          request.offset, request.length);
+    }
     if (request.offset > info().size ||
         request.length > info().size - request.offset ||
         (request.offset | request.length) % info().block_size != 0) {
@@ -184,14 +189,17 @@ class Boot::Port final : public io::BlockDevice {
     if (request.length == 0) co_return absl::OkStatus();
     CO_RETURN_IF_ERROR(Admit(request));
     const bool no_space =
-        faults_.full && disk_.content().HasHole(request.offset, request.length);
+        faults_.full && request.takes_space &&
+        disk_.content().HasHole(request.offset, request.length);
+    const bool superblock = disk_.InSuperblock(request.offset);
+    const bool slow = superblock && faults_.slow_superblock;
     std::optional<Disk::Tick> write;
-    if (!no_space && !faults_.dead && dice_.OneIn(3))
+    if (!no_space && !slow && !faults_.dead && dice_.OneIn(3))
       write = disk_.BeginWrite(make_change());
 
-    const bool superblock = disk_.InSuperblock(request.offset);
     if (superblock) boot_.superblock_writer_ = &disk_;
     boot_.superblock_writes_ += superblock ? 1 : 0;
+    if (slow) co_await boot_.loop_.Sleep(absl::Minutes(1));
     absl::Status status = co_await Travel();
     boot_.superblock_writes_ -= superblock ? 1 : 0;
 
@@ -199,7 +207,7 @@ class Boot::Port final : public io::BlockDevice {
     if (status.ok() && no_space)
       status = absl::ResourceExhaustedError("no space left");
     if (!write && status.ok()) write = disk_.BeginWrite(make_change());
-    if (!write && !faults_.dead && dice_.OneIn(2))
+    if (!write && !slow && !faults_.dead && dice_.OneIn(2))
       write = disk_.BeginWrite(Shorten(make_change()));
     if (write)
       disk_.EndWrite(*write, status.ok() ? durability : Durability::kVolatile);

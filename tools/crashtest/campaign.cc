@@ -7,7 +7,7 @@ namespace nbdraid::crashtest {
 namespace {
 
 // A sweep has some hundreds of points, each of them a few cuts.
-constexpr uint64_t kSeedsPerSweep = 100;
+constexpr uint64_t kSeedsPerSweep = 200;
 
 Mode ModeOf(const Campaign& campaign, uint64_t seed) {
   if (campaign.mode != Mode::kMixed) return campaign.mode;

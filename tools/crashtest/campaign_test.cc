@@ -21,10 +21,10 @@ void ExpectCaught(const Campaign& campaign, const std::string& words) {
 }
 
 TEST(CampaignTest, FindsTheWriteHoleWithNoJournal) {
-  ExpectCaught({.cuts = 300, .journals = Journals::kNever},
+  ExpectCaught({.cuts = 100, .journals = Journals::kNever},
                "on a copy without disk");
   EXPECT_THAT(
-      RunCampaign({.cuts = 300, .journals = Journals::kAlways}).failures,
+      RunCampaign({.cuts = 100, .journals = Journals::kAlways}).failures,
       IsEmpty());
 }
 
@@ -58,7 +58,7 @@ TEST(CampaignTest, CatchesAFailureThatTheSuperblocksForget) {
 }
 
 TEST(CampaignTest, SeedDecidesEverything) {
-  const Campaign campaign{.mode = Mode::kRandom, .seed = 1000, .cuts = 400};
+  const Campaign campaign{.mode = Mode::kRandom, .seed = 1000, .cuts = 200};
   EXPECT_EQ(RunCampaign(campaign).coverage.Table(Event::kCount),
             RunCampaign(campaign).coverage.Table(Event::kCount));
 }

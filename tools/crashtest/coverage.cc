@@ -1,145 +1,89 @@
 #include "tools/crashtest/coverage.h"
 
+#include <algorithm>
+
 #include "absl/strings/str_format.h"
 
 namespace nbdraid::crashtest {
 namespace {
 
-const char* Meaning(Event event) {
-  switch (event) {
-    case Event::kCut:
-      return "cuts";
-    case Event::kPowerCut:
-      return "cuts of the power";
-    case Event::kKill:
-      return "cuts of the process alone";
-    case Event::kLostWrites:
-      return "cuts that dropped or tore unflushed writes";
-    case Event::kPowerCutAfterKill:
-      return "power cuts that followed a kill";
-    case Event::kRaid4:
-      return "cuts of RAID 4";
-    case Event::kRaid5:
-      return "cuts of RAID 5";
-    case Event::kRaid6:
-      return "cuts of RAID 6";
-    case Event::kWriteThrough:
-      return "cuts in write-through";
-    case Event::kWriteBack:
-      return "cuts in write-back";
-    case Event::kInRecovery:
-      return "cuts inside assembly";
-    case Event::kInStop:
-      return "cuts inside stop";
-    case Event::kInModeSwitch:
-      return "cuts around a change of mode or limits";
-    case Event::kTornRecord:
-      return "cuts that left a torn record";
-    case Event::kDataOnlyRows:
-      return "cuts that left data-only rows";
-    case Event::kWholeChecked:
-      return "full reads with no member lost";
-    case Event::kOneLostChecked:
-      return "full reads with one member lost";
-    case Event::kTwoLostChecked:
-      return "full reads with two members lost";
-    case Event::kParityChecked:
-      return "parity checks";
-    case Event::kInCreate:
-      return "cuts inside create";
-    case Event::kInRepeatedRecovery:
-      return "cuts inside assembly, twice or more in a row";
-    case Event::kInReplay:
-      return "cuts inside replay";
-    case Event::kInReclaim:
-      return "cuts while the log's tail moved";
-    case Event::kWrappedLog:
-      return "cuts that left a log across the ring's end";
-    case Event::kLongLog:
-      return "cuts that left the log a quarter full or more";
-    case Event::kLogOnlyPages:
-      return "cuts with more dirty than memory holds";
-    case Event::kSmallestCache:
-      return "cuts with the smallest stripe cache";
-    case Event::kDegraded:
-      return "cuts of a degraded array";
-    case Event::kNoJournal:
-      return "cuts with no journal";
-    case Event::kBitmap:
-      return "cuts with a bitmap";
-    case Event::kMirroredJournal:
-      return "cuts with a mirrored journal";
-    case Event::kPlainVolume:
-      return "cuts of a plain volume";
-    case Event::kCached:
-      return "cuts with a read cache";
-    case Event::kInZero:
-      return "cuts inside a trim or zero";
-    case Event::kInLargeZero:
-      return "cuts inside a trim or zero of over 4 MiB";
-    case Event::kInResync:
-      return "cuts inside a resync";
-    case Event::kInRebuild:
-      return "cuts inside a rebuild";
-    case Event::kInMemberFault:
-      return "cuts around a member's error or death";
-    case Event::kInTooManyFaults:
-      return "cuts around more deaths than the level allows";
-    case Event::kInFailAndRemove:
-      return "cuts around --fail and --remove";
-    case Event::kInAdd:
-      return "cuts around --add";
-    case Event::kInReAdd:
-      return "cuts around --re-add";
-    case Event::kInReplace:
-      return "cuts around --replace";
-    case Event::kInCheck:
-      return "cuts around a check";
-    case Event::kInRepair:
-      return "cuts around a repair";
-    case Event::kInBadSector:
-      return "cuts around a bad sector";
-    case Event::kInBadSectorRebuild:
-      return "cuts around a bad sector in a rebuild";
-    case Event::kInNoSpace:
-      return "cuts around a full file system";
-    case Event::kInJournalFault:
-      return "cuts around a journal's error or death";
-    case Event::kInAddJournal:
-      return "cuts around --add-journal";
-    case Event::kInRemoveJournal:
-      return "cuts around a journal's removal";
-    case Event::kInReadOnlySwitch:
-      return "cuts around --readonly and --readwrite";
-    case Event::kInCacheChange:
-      return "cuts around a read cache's change or failure";
-    case Event::kReadOnlyChecked:
-      return "full reads of a read-only assembly";
-    case Event::kLostJournalChecked:
-      return "full reads with the journal lost";
-    case Event::kLostMirrorChecked:
-      return "full reads with one of two journals lost";
-    case Event::kStaleDeviceOffered:
-      return "assemblies offered a failed or removed device";
-    case Event::kForced:
-      return "assemblies rightly refused, and then forced";
-    case Event::kSweptCut:
-      return "short scripts cut at the Nth I/O, for every N";
-    case Event::kSweptFault:
-      return "short scripts whose Nth I/O failed, for every N";
-    case Event::kCount:
-      break;
-  }
-  return "";
-}
+struct Meaning {
+  Event event;
+  const char* text;
+};
+
+constexpr std::array<Meaning, static_cast<size_t>(Event::kCount)> kMeanings{{
+    {Event::kCut, "cuts"},
+    {Event::kPowerCut, "cuts of the power"},
+    {Event::kKill, "cuts of the process alone"},
+    {Event::kLostWrites, "cuts that dropped or tore unflushed writes"},
+    {Event::kPowerCutAfterKill, "power cuts that followed a kill"},
+    {Event::kRaid4, "cuts of RAID 4"},
+    {Event::kRaid5, "cuts of RAID 5"},
+    {Event::kRaid6, "cuts of RAID 6"},
+    {Event::kWriteThrough, "cuts in write-through"},
+    {Event::kWriteBack, "cuts in write-back"},
+    {Event::kInRecovery, "cuts inside assembly"},
+    {Event::kInStop, "cuts inside stop"},
+    {Event::kInModeSwitch, "cuts around a change of mode or limits"},
+    {Event::kTornRecord, "cuts that left a torn record"},
+    {Event::kDataOnlyRows, "cuts that left data-only rows"},
+    {Event::kWholeChecked, "full reads with no member lost"},
+    {Event::kOneLostChecked, "full reads with one member lost"},
+    {Event::kTwoLostChecked, "full reads with two members lost"},
+    {Event::kParityChecked, "parity checks"},
+    {Event::kInCreate, "cuts inside create"},
+    {Event::kInRepeatedRecovery,
+     "cuts inside assembly, twice or more in a row"},
+    {Event::kInReplay, "cuts inside replay"},
+    {Event::kInReclaim, "cuts while the log's tail moved"},
+    {Event::kWrappedLog, "cuts that left a log across the ring's end"},
+    {Event::kLongLog, "cuts that left the log a quarter full or more"},
+    {Event::kLogOnlyPages, "cuts with more dirty than memory holds"},
+    {Event::kSmallestCache, "cuts with the smallest stripe cache"},
+    {Event::kDegraded, "cuts of a degraded array"},
+    {Event::kNoJournal, "cuts with no journal"},
+    {Event::kBitmap, "cuts with a bitmap"},
+    {Event::kMirroredJournal, "cuts with a mirrored journal"},
+    {Event::kPlainVolume, "cuts of a plain volume"},
+    {Event::kCached, "cuts with a read cache"},
+    {Event::kInZero, "cuts inside a trim or zero"},
+    {Event::kInLargeZero, "cuts inside a trim or zero of over 4 MiB"},
+    {Event::kInResync, "cuts inside a resync"},
+    {Event::kInRebuild, "cuts inside a rebuild"},
+    {Event::kInMemberFault, "cuts around a member's error or death"},
+    {Event::kInTooManyFaults, "cuts around more deaths than the level allows"},
+    {Event::kInFailAndRemove, "cuts around --fail and --remove"},
+    {Event::kInAdd, "cuts around --add"},
+    {Event::kInReAdd, "cuts around --re-add"},
+    {Event::kInReplace, "cuts around --replace"},
+    {Event::kInCheck, "cuts around a check"},
+    {Event::kInRepair, "cuts around a repair"},
+    {Event::kInBadSector, "cuts around a bad sector"},
+    {Event::kInBadSectorRebuild, "cuts around a bad sector in a rebuild"},
+    {Event::kInNoSpace, "cuts around a full file system"},
+    {Event::kInJournalFault, "cuts around a journal's error or death"},
+    {Event::kInAddJournal, "cuts around --add-journal"},
+    {Event::kInRemoveJournal, "cuts around a journal's removal"},
+    {Event::kInReadOnlySwitch, "cuts around --readonly and --readwrite"},
+    {Event::kInCacheChange, "cuts around a read cache's change or failure"},
+    {Event::kReadOnlyChecked, "full reads of a read-only assembly"},
+    {Event::kLostJournalChecked, "full reads with the journal lost"},
+    {Event::kLostMirrorChecked, "full reads with one of two journals lost"},
+    {Event::kStaleDeviceOffered,
+     "assemblies offered a failed or removed device"},
+    {Event::kForced, "assemblies rightly refused, and then forced"},
+    {Event::kSweptCut, "short scripts cut at the Nth I/O, for every N"},
+    {Event::kSweptFault, "short scripts whose Nth I/O failed, for every N"},
+}};
+static_assert(std::ranges::is_sorted(kMeanings, {}, &Meaning::event));
 
 }  // namespace
 
 std::string Coverage::Table(Event end) const {
   std::string table;
   for (size_t i = 0; i < static_cast<size_t>(end); ++i) {
-    absl::StrAppendFormat(&table, "%10d  %s\n", counts_[i],
-                          Meaning(static_cast<Event>(i)));
+    absl::StrAppendFormat(&table, "%10d  %s\n", counts_[i], kMeanings[i].text);
   }
   return table;
 }
@@ -147,7 +91,7 @@ std::string Coverage::Table(Event end) const {
 std::vector<std::string> Coverage::Holes(Event end) const {
   std::vector<std::string> holes;
   for (size_t i = 0; i < static_cast<size_t>(end); ++i) {
-    if (counts_[i] == 0) holes.emplace_back(Meaning(static_cast<Event>(i)));
+    if (counts_[i] == 0) holes.emplace_back(kMeanings[i].text);
   }
   return holes;
 }

@@ -26,7 +26,9 @@ struct Faults {
   bool dead = false;
   bool fail_next_write = false;
   bool fail_next_flush = false;
-  bool full = false;                 // Writes to holes find no space.
+  bool slow_superblock =
+      false;          // Its writes take a minute, and land at the end.
+  bool full = false;  // Writes to holes find no space.
   std::optional<uint64_t> bad_page;  // Unreadable until it is written.
   bool fired = false;  // The array has had cause to give this disk up.
 };

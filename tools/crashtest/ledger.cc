@@ -15,7 +15,7 @@ bool Ledger::Version::Matches(std::optional<Stamp> found) const {
 }
 
 Ledger::Ledger(uint64_t sectors)
-    : sectors_(sectors, History{Version{.ended = 0}}) {}
+    : sectors_(sectors, History{Version{.ended = 0}}), once_garbage_(sectors) {}
 
 Ledger::Write Ledger::BeginWrite(Sectors sectors, Kind kind) {
   const Version version{
@@ -95,13 +95,13 @@ void Ledger::CutPower() {
 
 void Ledger::Excuse(Sectors sectors, Damage damage) {
   ++now_;
-  const Version version{
-      .began = now_,
-      .ended = now_,
-      .value = damage == Damage::kStale ? Value::kStale : Value::kGarbage,
-      .wavering = true};
   for (uint64_t sector = sectors.first; sector < sectors.end(); ++sector) {
-    sectors_[sector].push_back(version);
+    if (damage == Damage::kGarbage) once_garbage_[sector] = true;
+    sectors_[sector].push_back(
+        {.began = now_,
+         .ended = now_,
+         .value = once_garbage_[sector] ? Value::kGarbage : Value::kStale,
+         .wavering = true});
   }
 }
 

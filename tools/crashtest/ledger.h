@@ -103,6 +103,7 @@ class Ledger {
   static std::string Expectation(const History& history, Tick read);
 
   std::vector<History> sectors_;
+  std::vector<bool> once_garbage_;
   std::vector<Tick> reads_;  // In flight, oldest first.
   Tick now_ = 0;
   Tick flushed_ = 0;  // When the latest successful flush began.

@@ -1,5 +1,6 @@
 // nbdraid-crashtest: cuts the power to arrays and checks what comes back.
 
+#include <malloc.h>
 #include <sanitizer/common_interface_defs.h>
 #include <unistd.h>
 
@@ -12,6 +13,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/str_format.h"
 #include "absl/time/clock.h"
+#include "glog/logging.h"
 #include "tools/crashtest/campaign.h"
 #include "tools/crashtest/command_line.h"
 
@@ -45,6 +47,12 @@ void CatchDeath() {
     for (const int number : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP})
       std::signal(number, Die);
   }
+}
+
+// Otherwise a third of a run goes to mapping the same memory again.
+void KeepFreedMemory() {
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);   // NOLINT(concurrency-mt-unsafe)
+  mallopt(M_TRIM_THRESHOLD, 512 << 20);  // NOLINT(concurrency-mt-unsafe)
 }
 
 std::string Describe(const Failure& failure, const std::string& program) {
@@ -117,7 +125,12 @@ int Main(int argc, char** argv) {
     return 0;
   }
   std::setvbuf(stdout, nullptr, _IOLBF, BUFSIZ);
+  // The disks' NBD server would report every request that a cut fails.
+  FLAGS_minloglevel = google::GLOG_FATAL;
+  FLAGS_logtostderr = true;
+  google::InitGoogleLogging(argv[0]);
   CatchDeath();
+  KeepFreedMemory();
   Commentator commentator(argv[0]);
   const Outcome outcome = RunCampaign(
       command->campaign, [&](const Campaign& next, const Outcome& so_far) {

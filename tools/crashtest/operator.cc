@@ -64,7 +64,7 @@ Task<bool> Operator::Drain() {
       array().settings().journal_mode == raid::JournalMode::kWriteThrough ||
       array().Status().journal.size_bytes == 0;
   if (!co_await Do("drain", array().Drain())) co_return false;
-  log_only_data_ = false;
+  log_only_data_ &= roster().had_faults();
   if (write_through && changes == changes_of_settings_ &&
       array().Status().journal.lost.empty()) {
     roster().set_members_current(true);
@@ -116,7 +116,8 @@ Task<> Operator::Stop() {
 bool Operator::IsFair(Sectors sectors, const absl::Status& error) const {
   if (error.code() == expected_error_ || roster().redundancy() < 0) return true;
   // What is missing cannot be had from parity that may be wrong.
-  if (roster().had_faults() && roster().missing() > 0 && array().Status().sync.resync_pending)
+  if (roster().had_faults() && roster().missing() > 0 &&
+      array().Status().sync.resync_pending)
     return true;
   return IsLostWithJournal(sectors) ||
          std::ranges::any_of(stage_.site.unreadable, [&](Sectors page) {
@@ -127,11 +128,19 @@ bool Operator::IsFair(Sectors sectors, const absl::Status& error) const {
 bool Operator::IsLostWithJournal(Sectors sectors) const {
   if (roster().trusted_journals() > 0 || !(log_only_data_ || limit_raised_))
     return false;
-  return std::ranges::any_of(
-      array().Status().journal.lost, [&](raid::ByteRange range) {
-        return sectors.Overlaps(
-            {range.offset / io::kSectorSize, range.length / io::kSectorSize});
+  const raid::ArrayStatus status = array().Status();
+  // The list of what is lost is complete only once the journal has been let go.
+  const bool failing =
+      std::ranges::any_of(roster().drives(), [&](const Drive& drive) {
+        const raid::DeviceStatus* device = FindDevice(status, drive);
+        return drive.disk.faults().fired && device != nullptr &&
+               device->role == raid::DeviceRole::kJournal;
       });
+  return failing ||
+         std::ranges::any_of(status.journal.lost, [&](raid::ByteRange range) {
+           return sectors.Overlaps({range.offset / io::kSectorSize,
+                                    range.length / io::kSectorSize});
+         });
 }
 
 }  // namespace nbdraid::crashtest

@@ -60,20 +60,18 @@ Task<> RealArray::Connect(Process& server) {
   const std::string socket =
       absl::StrCat(place_.directory, "/", kArrayName, "/nbd.sock");
   const absl::Time deadline = loop_.Now() + kPatience;
-  while (boot_.on() && !io::ConnectUnix(socket).ok()) {
-    if (server.exit_status())
+  // For a moment, the socket of a server that was killed still takes calls.
+  while (boot_.on()) {
+    auto device = co_await io::OpenDevice(loop_, Uri(kArrayName, socket),
+                                          {.timeout = kPatience});
+    if (device.ok()) {
+      device_ = *std::move(device);
+      co_return;
+    }
+    if (boot_.on() && (server.exit_status() || loop_.Now() > deadline)) {
       report_.Fail("the array does not start: %s", server.output());
-    if (loop_.Now() > deadline)
-      report_.Fail("the array is still starting: %s", server.output());
-    co_await loop_.Sleep(absl::Milliseconds(2));
-  }
-  if (!boot_.on()) co_return;
-  auto device = co_await io::OpenDevice(loop_, Uri(kArrayName, socket),
-                                        {.timeout = kPatience});
-  if (device.ok()) {
-    device_ = *std::move(device);
-  } else if (boot_.on()) {
-    report_.Fail("%s: %s", device.status().message(), server.output());
+    }
+    co_await loop_.Sleep(absl::Milliseconds(5));
   }
 }
 

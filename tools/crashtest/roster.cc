@@ -91,7 +91,8 @@ int Roster::trusted_journals() const {
 }
 
 bool Roster::had_faults() const {
- return std::ranges::any_of(drives_, [](const Drive& drive) { return drive.disk.faults().fired; });
+  return std::ranges::any_of(
+      drives_, [](const Drive& drive) { return drive.disk.faults().fired; });
 }
 
 absl::Status Roster::Observe(const raid::ArrayStatus& status) {
@@ -100,6 +101,7 @@ absl::Status Roster::Observe(const raid::ArrayStatus& status) {
     if (trusted_journals() == 0) in_sync_ = false;
   } else if (status.sync.action != raid::SyncAction::kResync) {
     in_sync_ = true;
+    hole_accepted_ = false;
   }
   return Update(status, /*just_started=*/false);
 }
@@ -165,7 +167,8 @@ Promise Roster::promise() const {
   const bool journal_lost = journal_casualty_ && trusted_journals() == 0;
   const bool write_hole = missing() > 0 && !in_sync_;
   Promise promise{.may_refuse = journal_lost || write_hole || redundancy() < 0,
-                  .stale_data = journal_lost && !members_current_};
+                  .stale_data = journal_lost && !members_current_,
+                  .forced_already = hole_accepted_};
   for (int slot = 0; write_hole && slot < shape_.geometry.members; ++slot) {
     if (std::ranges::none_of(drives_, [&](const Drive& drive) {
           return drive.use == Use::kMember && drive.trusted() &&

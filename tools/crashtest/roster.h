@@ -43,6 +43,8 @@ struct Promise {
   // What a forced one may get wrong.
   bool stale_data = false;
   std::vector<int> write_hole_slots;
+  // An earlier forced one has left the write hole open.
+  bool forced_already = false;
 };
 
 struct Defects {
@@ -86,6 +88,9 @@ class Roster {
   // Whether all flushed data is on the members, and stays so.
   void set_members_current(bool current) { members_current_ = current; }
 
+  // The owner has forced an assembly, and so taken on its risks.
+  void Forced() { hole_accepted_ |= missing() > 0 && !in_sync_; }
+
   Promise promise() const;
 
  private:
@@ -98,6 +103,7 @@ class Roster {
   int drives_made_ = 0;
   bool in_sync_ = false;
   bool stopped_ = false;
+  bool hole_accepted_ = false;  // Until the resync has ended.
   bool members_current_ = true;
   bool journal_casualty_ = false;  // Since the last assembly that ended.
 };

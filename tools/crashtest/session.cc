@@ -106,8 +106,14 @@ Task<> Session::Tune(Operator& owner) const {
 }
 
 Task<> Session::Serve(Operator& owner) {
-  const bool heavy = !options_.brief && stage_.dice.OneIn(200);
+  const bool heavy = !options_.brief && stage_.dice.OneIn(150);
   const Load load = DrawLoad(heavy);
+  if (heavy && stage_.dice.OneIn(2)) {
+    // The log then fills up while its tail is on the move.
+    for (Drive* journal :
+         owner.roster().Select(Use::kJournal, Standing::kTrusted))
+      journal->disk.faults().slow_superblock = true;
+  }
   Enter(Phase::kLoad, load.requests * (heavy ? 20 : 5));
   io::TaskGroup story(stage_.loop);
   if (aim_ == Phase::kStory || (options_.with_stories && stage_.dice.OneIn(10)))
@@ -135,7 +141,7 @@ Load Session::DrawLoad(bool heavy) const {
   Load load = Load::Draw(stage_.dice, shape.stripe_sectors());
   if (options_.brief) load.requests = std::min<uint64_t>(load.requests, 4);
   if (shape.geometry.array_bytes() > kLargeZero && stage_.dice.OneIn(2))
-    load.zeros = 30;
+    load.zeros = 60;
   if (heavy) {
     // Enough to fill the log.
     load.longest =

@@ -123,6 +123,13 @@ raid::Settings DrawSettings(Dice& dice, bool may_write_back) {
   if (dice.OneIn(3))
     settings.dirty_limit = dice.Pick({64 * kKiB, kMiB, 4 * kMiB});
   settings.writeback = DrawWriteback(dice);
+  if (dice.OneIn(8)) {
+    // Dirty pages soon leave memory.
+    settings.journal_mode = raid::JournalMode::kWriteBack;
+    settings.stripe_cache_rows = raid::kMinStripeCacheRows;
+    settings.dirty_limit = 8 * kMiB;
+    settings.writeback = {.high_watermark = 100, .running = false};
+  }
   return settings;
 }
 

@@ -36,8 +36,8 @@ class SimulatedVolumeLedger final : public tools::VolumeLedger {
 raid::StartOptions Options(const Stage& stage, StartMode mode, bool force) {
   return {.read_only = mode.read_only,
           .force = force,
-          .notice = [&report = stage.report](const std::string& text) {
-            report.Trace("  notice: %s", text);
+          .notice = [stage](const std::string& text) {
+            if (stage.boot.on()) stage.report.Trace("  notice: %s", text);
           }};
 }
 
@@ -130,6 +130,8 @@ void Excuse(Site& site, const Promise& promise) {
 
 Task<Stack::Started> Recover(Stage stage, StartMode mode) {
   const Promise promise = stage.site.roster.promise();
+  if (promise.forced_already)
+    Excuse(stage.site, {.write_hole_slots = promise.write_hole_slots});
   Stack::Started stack = co_await Assemble(stage, mode, /*force=*/false);
   if (stack.ok() || !stage.boot.on() || !promise.may_refuse ||
       stage.site.roster.had_faults())
@@ -137,6 +139,7 @@ Task<Stack::Started> Recover(Stage stage, StartMode mode) {
   stage.report.Trace("refused: %s", stack.status().message());
   stage.report.Count(Event::kForced);
   if (!mode.excuse_nothing) Excuse(stage.site, promise);
+  stage.site.roster.Forced();
   co_return co_await Assemble(stage, mode, /*force=*/true);
 }
 

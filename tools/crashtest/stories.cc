@@ -105,7 +105,14 @@ Task<> SwitchReadOnly(Operator& owner) {
 
 Task<> BreakMember(Operator& owner) {
   Break(owner, PickTrusted(owner, Use::kMember));
+  // What is answered before the others know of it must outlive a cut just then.
+  const bool race = owner.stage().dice.OneIn(2);
+  for (Drive& drive : owner.roster().drives())
+    drive.disk.faults().slow_superblock = race;
   co_await owner.Pause(kAWhile);
+  if (!race) co_return;
+  co_await owner.stage().loop.Sleep(absl::Seconds(1));
+  owner.stage().boot.Cut();
 }
 
 Task<> BreakTooMany(Operator& owner) {
@@ -225,12 +232,13 @@ Task<> BreakJournal(Operator& owner) {
 
 Task<> ChangeCache(Operator& owner) {
   Dice& dice = owner.stage().dice;
-  const std::vector<Drive*> caches =
-      owner.roster().Select(Use::kCache, Standing::kJoining);
+  std::deque<Drive>& drives = owner.roster().drives();
+  const auto former = std::ranges::find(drives, Use::kCache, &Drive::use);
+  Drive& drive = former == drives.end()
+                     ? owner.roster().NewDrive(Use::kCache, dice)
+                     : *former;
   if (!owner.stack().cache().Status().attached()) {
     // A former cache is often used again, with its old content on it.
-    Drive& drive = caches.empty() ? owner.roster().NewDrive(Use::kCache, dice)
-                                  : *caches.front();
     if (!co_await owner.Do(
             "add a cache",
             owner.stack().AddCache(Plug(owner, drive), 64 * io::kKiB)))
@@ -238,8 +246,8 @@ Task<> ChangeCache(Operator& owner) {
     co_await owner.client().ReadAll();
   } else if (dice.OneIn(2)) {
     co_await owner.Do("remove the cache", owner.stack().cache().Detach());
-  } else if (!caches.empty()) {
-    Break(owner, *caches.front());
+  } else {
+    Break(owner, drive);
   }
   co_await owner.Pause(kAWhile);
 }
@@ -354,7 +362,7 @@ Task<> RemoveJournal(Operator& owner) {
 Task<> AddJournal(Operator& owner) {
   Drive& drive = owner.roster().NewDrive(Use::kJournal, owner.stage().dice);
   if (co_await owner.Do("add a journal",
-                        owner.array().AddJournal(Plug(owner, drive)))) {
+                        owner.stack().AddJournal(Plug(owner, drive)))) {
     drive.standing = Standing::kTrusted;
   }
 }

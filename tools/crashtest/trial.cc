@@ -16,8 +16,6 @@
 namespace nbdraid::crashtest {
 namespace {
 
-using io::Task;
-
 Shape DrawShape(const TrialOptions& options, Dice& dice) {
   while (true) {
     Shape shape = Shape::Draw(dice);
@@ -62,7 +60,7 @@ class Trial {
 
   int Boots() const {
     if (options_.tripwire != nullptr) return 2;
-    return site_.shape.geometry.array_bytes() > io::kMiB ? 8 : 100;
+    return site_.shape.geometry.array_bytes() > io::kMiB ? 16 : 100;
   }
 
   // True if the script ran to its end.

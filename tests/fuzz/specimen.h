@@ -1,0 +1,30 @@
+#ifndef NBDRAID_TESTS_FUZZ_SPECIMEN_H_
+#define NBDRAID_TESTS_FUZZ_SPECIMEN_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "raid/start.h"
+#include "raid/superblock.h"
+#include "tools/crashtest/disk.h"
+
+namespace nbdraid::fuzz {
+
+// A small array that was cut off under load. It can be copied.
+struct Specimen {
+  enum class Kind : uint8_t {
+    kRaid5Journal,
+    kRaid6Journal,
+    kRaid5Bitmap,
+    kRaid6Bitmap
+  };
+  static const Specimen& Get(Kind kind);
+
+  std::vector<crashtest::Disk> disks;  // A journal is last.
+  std::vector<raid::Superblock> superblocks;
+  raid::JournalReport log;
+};
+
+}  // namespace nbdraid::fuzz
+
+#endif  // NBDRAID_TESTS_FUZZ_SPECIMEN_H_
