@@ -46,13 +46,6 @@ def _parse_arguments() -> argparse.Namespace:
     return arguments
 
 
-def _select(names: list[str], patterns: list[str]) -> set[str]:
-    for pattern in patterns:
-        if not fnmatch.filter(names, pattern):
-            raise SystemExit(f"bench/run: no row is called {pattern}; see --list")
-    return {name for pattern in patterns for name in fnmatch.filter(names, pattern)}
-
-
 def _merge(record: Path, new: list[Outcome], known: list[Comparison]) -> list[Outcome]:
     saved = json.loads(record.read_text()) if record.exists() else {}
     for outcome in new:
@@ -69,18 +62,23 @@ def _merge(record: Path, new: list[Outcome], known: list[Comparison]) -> list[Ou
 def _run(arguments: argparse.Namespace, folder: Path) -> None:
     programs = arguments.programs or _ROOT / "bazel-bin"
     rig = Rig(programs.absolute(), folder, arguments.seconds)
-    known = [
-        row for kind in (speed, rebuild, slow_disks, cache) for row in kind.comparisons(rig)
-    ]
+
+    def is_wanted(name: str) -> bool:
+        return any(fnmatch.fnmatch(name, pattern) for pattern in arguments.rows)
+
+    known = speed.comparisons(rig) + rebuild.comparisons(rig)
+    known += slow_disks.comparisons(rig, is_wanted) + cache.comparisons(rig)
     names = [*(comparison.name for comparison in known), *_CHECKS]
-    chosen = _select(names, arguments.rows)
+    for pattern in arguments.rows:
+        if not fnmatch.filter(names, pattern):
+            raise SystemExit(f"bench/run: no row is called {pattern}; see --list")
     if arguments.list:
-        print(*filter(chosen.__contains__, names), sep="\n")
+        print(*filter(is_wanted, names), sep="\n")
         return
     if arguments.programs is None:
         subprocess.run([_ROOT / "scripts/build"], check=True)
 
-    outcomes = [compete(row, arguments.rounds) for row in known if row.name in chosen]
+    outcomes = [compete(row, arguments.rounds) for row in known if is_wanted(row.name)]
     if arguments.record:
         outcomes = _merge(arguments.record, outcomes, known)
     if outcomes:
@@ -89,7 +87,7 @@ def _run(arguments: argparse.Namespace, folder: Path) -> None:
     if arguments.chart and with_goals:
         arguments.chart.write_text(chart.draw(with_goals))
     for name, check in _CHECKS.items():
-        if name in chosen:
+        if is_wanted(name):
             print(check(rig), end="\n\n", flush=True)
 
 

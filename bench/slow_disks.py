@@ -1,7 +1,10 @@
 """nbdraid beside Linux md, with members as slow as spinning disks."""
 
+import collections
 import functools
 import subprocess
+import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import fio
@@ -29,39 +32,51 @@ def _ours(rig: Rig, mode: str, rows: int, job: str, *settings: str) -> Sample:
         return sample
 
 
-def _md(mode: str, rows: int, workload: str) -> Sample:
-    case = f"{mode}/{rows}/{workload}"
-    command = [str(Path(__file__).with_name("md-baseline")), str(_IOPS), case]
-    for _ in range(_MD_ATTEMPTS):  # md sometimes hangs.
+class _Md:
+    """Runs all the wanted cases in one guest, and hands out their results."""
+
+    def __init__(self) -> None:
+        self.wanted: list[str] = []
+        self._unread: dict[str, list[Sample]] = collections.defaultdict(list)
+
+    def sample(self, case: str) -> Sample:
+        for _ in range(_MD_ATTEMPTS):  # md sometimes hangs.
+            if not self._unread[case]:
+                self._run(self.wanted[self.wanted.index(case) :])
+            if self._unread[case]:
+                return self._unread[case].pop()
+        raise SystemExit(f"md-baseline failed on {case}")
+
+    def _run(self, cases: list[str]) -> None:
+        command = [str(Path(__file__).with_name("md-baseline")), str(_IOPS), *cases]
         run = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
-        if run.returncode == 0:
-            *_figures, kib_per_second, _iops, median, p99 = run.stdout.split()
-            rate = int(kib_per_second) / 1024
-            return Sample(rate, median_us=float(median), p99_us=float(p99))
-    raise SystemExit(f"md-baseline failed on {case}")
+        print(run.stdout, file=sys.stderr)
+        for words in map(str.split, run.stdout.splitlines()):
+            if words and words[0] in cases:
+                kib_per_second, _iops, median, p99 = map(float, words[-4:])
+                sample = Sample(kib_per_second / 1024, median_us=median, p99_us=p99)
+                self._unread[words[0]].append(sample)
 
 
-def comparisons(rig: Rig) -> list[Comparison]:
+def comparisons(rig: Rig, is_wanted: Callable[[str], bool]) -> list[Comparison]:
     jobs = fio.md_workloads()
+    md = _Md()
 
-    def row(mode: str, rows: int, workload: str) -> Comparison:
+    def row(mode: str, rows: int, workload: str, burst: bool = False) -> Comparison:
+        case = f"{mode}/{rows}/{workload}"
+        name = f"md-burst-{rows}" if burst else f"md-{mode}-{rows}-{workload}"
+        settings = ["dirty_limit=64M"] if burst else []
+        if is_wanted(name):
+            md.wanted.append(case)
         return Comparison(
-            f"md-{mode}-{rows}-{workload}",
-            f"{workload}, {mode}, {rows} rows",
-            functools.partial(_ours, rig, mode, rows, jobs[workload]),
-            [Contender("Linux md", functools.partial(_md, mode, rows, workload))],
-            Goal(1.0, 1.5),
+            name,
+            ", ".join([workload, mode, f"{rows} rows", *settings]),
+            functools.partial(_ours, rig, mode, rows, jobs[workload], *settings),
+            [Contender("Linux md", functools.partial(md.sample, case))],
+            Goal(3.0, 10.0) if burst else Goal(1.0, 1.5),
         )
 
-    def burst(rows: int) -> Comparison:
-        raised = "dirty_limit=64M"
-        return Comparison(
-            f"md-burst-{rows}",
-            f"rand-4k, write-back, {rows} rows, {raised}",
-            functools.partial(_ours, rig, "write-back", rows, jobs["rand-4k"], raised),
-            row("write-back", rows, "rand-4k").peers,
-            Goal(3.0, 10.0),
-        )
-
-    plain = [row(mode, rows, name) for mode, rows in _SETTINGS for name in jobs]
-    return [*plain, burst(256), burst(4096)]
+    return [
+        *(row(mode, rows, name) for mode, rows in _SETTINGS for name in jobs),
+        *(row("write-back", rows, "rand-4k", burst=True) for rows in (256, 4096)),
+    ]
