@@ -16,7 +16,9 @@ const Attributes& Table();
 
 // An attribute at its path in one array. It points into the snapshot.
 struct Entry {
-  std::string Show() const { return attribute.show ? attribute.show(view) : "0"; }
+  std::string Show() const {
+    return attribute.show ? attribute.show(view) : "0";
+  }
 
   std::string path;  // "md/dev-sda/state"
   const Attribute& attribute;

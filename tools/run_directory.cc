@@ -48,7 +48,7 @@ absl::StatusOr<std::string> RunDirectory() {
   const std::string session = Environment("XDG_RUNTIME_DIR");
   if (session.starts_with('/') && access(session.c_str(), W_OK) == 0)
     return session + "/nbdraid";
-  const std::string path = absl::StrCat("/tmp/nbdraid-", geteuid());
+  std::string path = absl::StrCat("/tmp/nbdraid-", geteuid());
   struct stat status{};
   if (lstat(path.c_str(), &status) == 0 &&
       (!S_ISDIR(status.st_mode) || status.st_uid != geteuid() ||

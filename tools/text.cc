@@ -54,8 +54,9 @@ std::string Printable(absl::string_view text) {
 std::string BinarySize(uint64_t bytes) { return ScaledSize(bytes, 1024, "iB"); }
 
 std::string BothSizes(uint64_t bytes) {
-  return absl::StrCat("(", BinarySize(bytes), " ", ScaledSize(bytes, 1000, "B"),
-                      ")");
+  if (bytes < uint64_t{5000} * 1024) return "";
+  return absl::StrCat(" (", BinarySize(bytes), " ",
+                      ScaledSize(bytes, 1000, "B"), ")");
 }
 
 std::string CalendarTime(absl::Time time) {

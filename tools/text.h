@@ -16,7 +16,7 @@ std::string Printable(absl::string_view text);
 
 // "198.00 MiB"
 std::string BinarySize(uint64_t bytes);
-// "(198.00 MiB 207.62 MB)"
+// " (198.00 MiB 207.62 MB)". As in mdadm, a small size gives nothing.
 std::string BothSizes(uint64_t bytes);
 
 // Local time, as ctime writes it.

@@ -117,6 +117,7 @@ def test_several_operations_in_one_command(lab):
     array = lab.create()
     data = array.fill()
     lab.disk("new.img")
+    array.manage("--fail", "d1.img")
     lines = array.manage("-f", "d1.img", "-r", "./d1.img", "-a", "new.img").stderr.splitlines()
     assert [line.split()[1] for line in lines] == ["set", "hot", "added"]
     array.wait()

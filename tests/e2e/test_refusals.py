@@ -59,6 +59,7 @@ def stopped(lab):
         ("--tls-psk=absent", 1, "absent"),
         ("--tls-certificates=absent", 1, "absent"),
         ("--assemble", 2, "--assemble"),
+        ("--grow", 2, "reshape"),
         ("--frobnicate", 2, "--frobnicate"),
         ("--chunk", 2, "needs a value"),
     ],

@@ -5,6 +5,7 @@ import signal
 import socket
 import stat
 import subprocess
+from pathlib import Path
 
 import nbd
 import pytest
@@ -81,7 +82,8 @@ def test_mdadm_reads_our_superblocks_as_we_do(lab, level, members, metadata, lay
         wanted = [metadata, f"raid{level}", layout, chunk, "box:data", uuid, "clean"]
         labels = ["Version", "Raid Level", "Layout", "Chunk Size", "Name", "Array UUID", "State"]
         assert [theirs[label] for label in labels] == wanted
-        del ours["Unused Space"], theirs["Unused Space"]
+        for listing in (ours, theirs):
+            listing.pop("Unused Space", None)
         assert ours == theirs
     assert lab.assemble("--run", *array.devices[1:]).read(MIB, 777) == data
 
@@ -167,6 +169,18 @@ def test_stop_closes_clients_says_so_and_drains(lab):
     assert superblock.read_at(array.members[0], superblock.data_start(array.members[0]) + 100, 5000) == b"x" * 5000
 
 
+@pytest.mark.parametrize("lower_name, upper_name", [("a", "b"), ("b", "a")])
+def test_scan_stops_and_starts_stacked_arrays_in_order(lab, lower_name, upper_name):
+    lower = lab.create(name=lower_name, members=3, size=4 * MIB)
+    upper = lab.create("--set=journal_mode=write-back", name=upper_name, members=[lower.uri, *lab.disks(2)])
+    upper.write(b"dirty")
+    (lab.dir / "conf").write_text(lab.run("--detail", "--scan").stdout)
+    assert "closed" not in lab.run("--stop", "--scan").stderr
+    lab.run("--assemble", "--scan", "--config=conf")
+    assert (upper.get("degraded"), upper.read(5)) == ("0", b"dirty")
+    lab.run("--stop", "--scan")
+
+
 def test_foreground_tells_systemd_and_stops_on_sigterm(lab):
     members, journal = lab.disks(3), lab.disk("j.img", 32 * MIB)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
@@ -201,10 +215,19 @@ def test_assembly_works_at_once_after_sigkill(lab):
         assert sum(f" {array.dir}/md " in line for line in mounts) <= 1
 
 
-def test_stop_clears_away_what_a_killed_server_left(lab):
-    lab.create().kill()
-    assert "md0" not in lab.run("--status").stdout
-    assert "had died" in lab.run("--stop", "md0", status=1).stderr
+@pytest.mark.parametrize("when", ["before", "during"])
+def test_stop_clears_away_what_a_killed_server_left(lab, when):
+    array = lab.create()
+    if when == "before":
+        array.kill()
+    else:
+        os.kill(array.pid, signal.SIGSTOP)
+    stop = lab.spawn("nbdraid", "--stop", "md0", stderr=subprocess.PIPE, text=True)
+    if when == "during":
+        wait_for(lambda: Path("/proc/net/unix").read_text().count(f"{array.dir}/ctl.sock") > 1)
+        array.kill()
+    assert "had died" in stop.communicate(timeout=TIMEOUT)[1]
+    assert stop.returncode == 1
     assert list(lab.run_dir.iterdir()) == []
 
 

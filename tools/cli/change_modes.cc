@@ -71,7 +71,7 @@ void AwaitExit(pid_t pid, const io::UniqueFd& process) {
   if (process.valid()) TEMP_FAILURE_RETRY(poll(&exited, 1, -1));
   // It stays in the process table until its parent looks, which may be never.
   const absl::Time deadline =
-      absl::Now() + absl::Seconds(process.valid() ? 1 : 5);
+      absl::Now() + absl::Milliseconds(process.valid() ? 250 : 5000);
   while (kill(pid, 0) == 0 && absl::Now() < deadline)
     absl::SleepFor(absl::Milliseconds(2));
 }
@@ -88,25 +88,31 @@ control::Reply AwaitStop(Call& call, const std::string& array) {
   return call.Receive();
 }
 
+// The reply is the number of clients that were closed.
+control::Reply EndServer(const std::string& array) {
+  ASSIGN_OR_RETURN(Call call, Call::Connect(array));
+  const pid_t pid = call.Server();
+  const io::UniqueFd process(syscall(SYS_pidfd_open, pid, 0));
+  RETURN_IF_ERROR(call.Send({"stop"}));
+  control::Reply clients = AwaitStop(call, array);
+  AwaitExit(pid, process);
+  if (clients.ok()) return clients;
+  return absl::UnknownError(
+      absl::StrCat(array, " has stopped, but ", clients.status().message()));
+}
+
 absl::Status Stop(const Command& command, const std::string& array) {
-  absl::StatusOr<Call> call = Call::Connect(array);
-  if (absl::IsUnavailable(call.status()) &&
-      std::ranges::count(ListArrays(), array) > 0 &&
+  const control::Reply clients = EndServer(array);
+  // A killed server's socket takes connections for a moment longer, so any step
+  // may be the one that fails.
+  if (!clients.ok() && std::ranges::count(ListArrays(), array) > 0 &&
       ArrayDirectory::Claim(array).ok()) {
     return absl::UnavailableError(
         absl::StrCat("the server of ", array,
                      " had died, and what it left is cleared away; --assemble "
                      "recovers the array"));
   }
-  RETURN_IF_ERROR(call.status());
-  const pid_t pid = call->Server();
-  const io::UniqueFd process(syscall(SYS_pidfd_open, pid, 0));
-  RETURN_IF_ERROR(call->Send({"stop"}));
-  const control::Reply clients = AwaitStop(*call, array);
-  AwaitExit(pid, process);
-  if (!clients.ok())
-    return absl::UnknownError(
-        absl::StrCat(array, " has stopped, but ", clients.status().message()));
+  RETURN_IF_ERROR(clients.status());
   if (const std::string& count = clients->front(); count != "0") {
     Say(absl::StrCat(
         "closed ", count,
@@ -142,8 +148,14 @@ Outcome RunManage(const Command& command) {
 }
 
 Outcome RunStop(const Command& command) {
+  Command ordered = command;
+  if (command.operands.empty()) {
+    // An array must not lose the arrays that are its members.
+    ASSIGN_OR_RETURN(ordered.operands, ChosenArrays(command));
+    std::ranges::reverse(ordered.operands);
+  }
   return ForEachArray(
-      command, [&](const std::string& array) { return Stop(command, array); });
+      ordered, [&](const std::string& array) { return Stop(command, array); });
 }
 
 Outcome RunAction(const Command& command) {

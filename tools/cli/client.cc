@@ -3,6 +3,8 @@
 #include <poll.h>
 #include <sys/socket.h>
 
+#include <algorithm>
+
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
@@ -11,6 +13,31 @@
 #include "tools/terminal.h"
 
 namespace nbdraid::tools {
+namespace {
+
+std::vector<std::string> LowestFirst(std::vector<std::string> arrays) {
+  std::map<std::string, std::string> devices;
+  for (const std::string& array : arrays) {
+    for (const auto& [path, value] :
+         ListAttributes(array, absl::Seconds(10)).value_or(AttributeValues{})) {
+      if (path.ends_with("/path")) devices[array] += value + "\n";
+    }
+  }
+  for (auto next = arrays.begin(); next != arrays.end(); ++next) {
+    const auto lowest =
+        std::find_if(next, arrays.end(), [&](const std::string& upper) {
+          return std::none_of(
+              next, arrays.end(), [&](const std::string& lower) {
+                return absl::StrContains(
+                    devices[upper], absl::StrCat("/", lower, "/", kNbdSocket));
+              });
+        });
+    if (lowest != arrays.end()) std::rotate(next, lowest, lowest + 1);
+  }
+  return arrays;
+}
+
+}  // namespace
 
 absl::StatusOr<Call> Call::Connect(const std::string& array) {
   ASSIGN_OR_RETURN(const std::string directory, RunDirectory());
@@ -105,7 +132,7 @@ std::vector<std::string> RunningArrays() {
 
 absl::StatusOr<std::vector<std::string>> ChosenArrays(const Command& command) {
   if (command.operands.empty()) {
-    if (command.scan) return RunningArrays();
+    if (command.scan) return LowestFirst(RunningArrays());
     return absl::InvalidArgumentError(
         "no array given; name one, such as md0, or give --scan for all");
   }

@@ -56,7 +56,8 @@ absl::StatusOr<AttributeValues> ListAttributes(
 // The arrays whose servers are alive.
 std::vector<std::string> RunningArrays();
 
-// The arrays that are the command's operands, or for --scan the running ones.
+// The arrays that are the command's operands, or for --scan the running ones,
+// each after those whose exports are its devices.
 absl::StatusOr<std::vector<std::string>> ChosenArrays(const Command& command);
 
 // Runs `job` on each of them, prints its errors, and gives the exit status.

@@ -143,6 +143,11 @@ absl::Status RefuseMail(Command& /*command*/, Value /*value*/) {
       "nbdraid sends no mail; give a --program that does");
 }
 
+absl::Status RefuseGrow(Command& /*command*/, Value /*value*/) {
+  return absl::InvalidArgumentError(
+      "nbdraid cannot reshape an array; stop it, and let Linux do that");
+}
+
 constexpr ModeSet kStarts = {kCreate, kAssemble, kBuild};
 constexpr ModeSet kAll = {
     kCreate,   kAssemble,       kBuild,  kManage,  kStop,          kDetail,
@@ -525,6 +530,7 @@ constexpr Option kOptions[] = {
     {"quiet", 'q', nullptr, kAll, "Print only results, warnings and errors",
      Enable<kServer, &ServerOptions::quiet>},
     {"verbose", 'v', nullptr, kAll, nullptr, Ignore},
+    {"grow", 'G', nullptr, kAll, nullptr, RefuseGrow},
     {"misc", 0, nullptr, kAll, nullptr, Ignore},
     {"help", 'h', nullptr, kAll, "Print this help", Enable<&Command::help>},
     {"version", 'V', nullptr, kAll, nullptr, Enable<&Command::version>},

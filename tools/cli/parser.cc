@@ -159,7 +159,7 @@ absl::Status ApplyOption(Command& command, const Option& option,
     if (value) command.steps.back().devices.push_back(*value);
     return absl::OkStatus();
   }
-  const absl::Status status = option.apply(command, value.value_or(""));
+  absl::Status status = option.apply(command, value.value_or(""));
   if (status.ok()) return status;
   return absl::InvalidArgumentError(absl::StrCat(
       "invalid --", option.name, value ? absl::StrCat(" '", *value, "'") : "",

@@ -45,7 +45,7 @@ std::string SlotStates(const Superblock& superblock) {
 }
 
 std::string Sectors(uint64_t count) {
-  return absl::StrCat(count, " sectors ", BothSizes(count * io::kSectorSize));
+  return absl::StrCat(count, " sectors", BothSizes(count * io::kSectorSize));
 }
 
 void AddPlaces(FieldList& fields, const Superblock& superblock,
@@ -53,7 +53,7 @@ void AddPlaces(FieldList& fields, const Superblock& superblock,
   fields.Add("Avail Dev Size", Sectors(superblock.data_sectors));
   if (const auto geometry = superblock.geometry(); geometry.ok()) {
     fields.Add("Array Size",
-               absl::StrCat(geometry->array_bytes() / io::kKiB, " KiB ",
+               absl::StrCat(geometry->array_bytes() / io::kKiB, " KiB",
                             BothSizes(geometry->array_bytes())));
   }
   if (superblock.member_sectors != superblock.data_sectors)
@@ -265,7 +265,7 @@ std::string DescribeJournal(const std::string& name,
   fields.Gap();
   fields.Add("Rows With Parity", report.rows_with_parity);
   fields.Add("Data-Only Rows", report.data_only_rows);
-  fields.Add("Dirty Data", absl::StrCat(report.dirty_bytes / io::kKiB, " KiB ",
+  fields.Add("Dirty Data", absl::StrCat(report.dirty_bytes / io::kKiB, " KiB",
                                         BothSizes(report.dirty_bytes)));
   fields.Add("Recovery", RecoveryPlan(report));
   return absl::StrCat(Printable(name), ":\n", fields.text());

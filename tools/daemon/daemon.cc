@@ -8,6 +8,7 @@
 #include <future>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "control/table.h"
@@ -52,8 +53,9 @@ io::Task<int> Daemon::Run(io::Signals& signals) {
     process_.Stopping();
   } else {
     const std::vector<std::string> warnings = log_.HeldWarnings();
+    const bool named = absl::StartsWith(started.message(), options_.name + " ");
     Say(absl::StrCat(
-        started.message(),
+        named ? "" : options_.name + ": ", started.message(),
         warnings.empty()
             ? ""
             : absl::StrCat(" (", absl::StrJoin(warnings, "; "), ")")));

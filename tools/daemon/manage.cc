@@ -109,7 +109,8 @@ io::Task<absl::StatusOr<raid::DevicePtr>> OpenNew(const Served& served,
 // Whether nothing is lost by giving the device this new job.
 io::Task<bool> IsExpendable(const Served& served, const ManageRequest& request,
                             raid::DevicePtr device, const Contents& contents) {
-  if (!contents.superblock) co_return contents.description.empty();
+  if (contents.description.empty()) co_return true;
+  if (!contents.superblock) co_return false;
   const raid::Superblock& superblock = *contents.superblock;
   if (superblock.has(raid::kFeatureVolumeJournal)) {
     const auto log =
@@ -138,7 +139,7 @@ io::Task<Reply> Add(const Served& served, const ManageRequest& request) {
     }
   }
   if (request.operation == "add-journal") {
-    CO_RETURN_IF_ERROR(co_await array.AddJournal(device));
+    CO_RETURN_IF_ERROR(co_await served.stack.AddJournal(device));
     co_return Words{absl::StrCat("added ", request.device, " as a journal")};
   }
   if (request.operation == "add-cache") {

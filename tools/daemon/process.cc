@@ -1,6 +1,7 @@
 #include "tools/daemon/process.h"
 
 #include <fcntl.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <systemd/sd-daemon.h>
@@ -32,16 +33,40 @@ void TidyDescriptors() {
   }
 }
 
-int AwaitChild(pid_t child, int pipe) {
-  char ready = 0;
-  if (TEMP_FAILURE_RETRY(read(pipe, &ready, 1)) == 1) return kExitSuccess;
-  int status = 0;
-  if (TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) == child &&
-      WIFSIGNALED(status)) {
-    Say(absl::StrCat("the server died while starting: ",
-                     strsignal(WTERMSIG(status))));
-  }
+// What the server, or else its parent, tells the process that started it: 0 for
+// ready, or the signal that killed the server. After an error, nothing comes.
+using Verdict = char;
+
+int AwaitVerdict(int pipe) {
+  Verdict verdict = 0;
+  if (TEMP_FAILURE_RETRY(read(pipe, &verdict, 1)) != 1) return kExitFailure;
+  if (verdict == 0) return kExitSuccess;
+  Say(absl::StrCat("the server died while starting: ", strsignal(verdict)));
   return kExitFailure;
+}
+
+// Leaves the terminal, the caller's pipes and its directory.
+void Detach(const io::UniqueFd& log) {
+  setsid();
+  std::ignore = chdir("/");
+  const io::UniqueFd null(open("/dev/null", O_RDWR | O_CLOEXEC));
+  dup2(null.get(), STDIN_FILENO);
+  dup2(null.get(), STDOUT_FILENO);
+  dup2(log.valid() ? log.get() : null.get(), STDERR_FILENO);
+}
+
+// A container's init may be slow to collect orphans, or never do it. With a
+// parent of its own, the server's process id is gone as soon as it exits.
+[[noreturn]] void Reap(pid_t server, int pipe) {
+  prctl(PR_SET_NAME, "nbdraid-reaper");
+  Detach({});
+  int status = 0;
+  if (TEMP_FAILURE_RETRY(waitpid(server, &status, 0)) == server &&
+      WIFSIGNALED(status)) {
+    const auto verdict = static_cast<Verdict>(WTERMSIG(status));
+    std::ignore = write(pipe, &verdict, 1);
+  }
+  _exit(kExitSuccess);
 }
 
 }  // namespace
@@ -53,36 +78,35 @@ absl::StatusOr<Process> Process::Start(bool background) {
   Process process;
   if (!background) return process;
 
+  // A service manager that is listening waits for our caller, not for us.
+  unsetenv("NOTIFY_SOCKET");
   std::array<int, 2> ends{};
   if (pipe2(ends.data(), O_CLOEXEC) != 0)
     return absl::ErrnoToStatus(errno, "cannot make a pipe");
   const io::UniqueFd from_child(ends[0]);
   process.parent_ = io::UniqueFd(ends[1]);
-  const pid_t child = fork();
-  if (child < 0) return absl::ErrnoToStatus(errno, "cannot start the server");
-  if (child == 0) return process;
-  process.parent_ = {};
-  _exit(AwaitChild(child, from_child.get()));
+  const pid_t reaper = fork();
+  if (reaper > 0) {
+    process.parent_ = {};
+    _exit(AwaitVerdict(from_child.get()));
+  }
+  const pid_t server = reaper == 0 ? fork() : -1;
+  if (server < 0) return absl::ErrnoToStatus(errno, "cannot start the server");
+  if (server > 0) Reap(server, process.parent_.get());
+  return process;
 }
 
 void Process::Ready(const std::string& log_file) {
-  // So as not to keep a file system busy.
-  std::ignore = chdir("/");
   if (!parent_.valid()) {
+    std::ignore = chdir("/");
     sd_notify(0, "READY=1");
     return;
   }
-  setsid();
-  const io::UniqueFd null(open("/dev/null", O_RDWR | O_CLOEXEC));
-  const io::UniqueFd log(
-      open(log_file.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600));
-  dup2(null.get(), STDIN_FILENO);
-  dup2(null.get(), STDOUT_FILENO);
-  dup2(log.valid() ? log.get() : null.get(), STDERR_FILENO);
-  std::ignore = write(parent_.get(), "", 1);
+  Detach(io::UniqueFd(
+      open(log_file.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600)));
+  const Verdict ready = 0;
+  std::ignore = write(parent_.get(), &ready, 1);
   parent_ = {};
-  // A service manager that is listening waits for our caller, not for us.
-  unsetenv("NOTIFY_SOCKET");
 }
 
 void Process::Stopping() { sd_notify(0, "STOPPING=1"); }

@@ -13,7 +13,7 @@ namespace nbdraid::tools {
 class Process {
  public:
   // Closes what was inherited. In the background it forks, and returns only in
-  // the child; the parent exits at Ready, or when the child does.
+  // the server; the first process exits at Ready, or when the server does.
   static absl::StatusOr<Process> Start(bool background);
 
   // In the background, standard error goes to `log_file` from here on.

@@ -20,7 +20,7 @@ using raid::DeviceStatus;
 using raid::SyncAction;
 
 std::string KibAndSizes(uint64_t bytes) {
-  return absl::StrCat(bytes / io::kKiB, " ", BothSizes(bytes));
+  return absl::StrCat(bytes / io::kKiB, BothSizes(bytes));
 }
 
 void AddShape(FieldList& fields, const ArrayStatus& array) {

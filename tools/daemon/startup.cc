@@ -9,7 +9,6 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "cache/superblock.h"
 #include "control/controller.h"
 #include "control/table.h"
 #include "glog/logging.h"
@@ -103,21 +102,6 @@ io::Task<Stack::Started> Build(io::SystemLoop& loop,
   co_return co_await Stack::Build(loop, std::move(build), std::move(start));
 }
 
-// A cache is written by reads, and a read-only start writes to no device.
-io::Task<> LeaveOutCache(Devices& devices, StartMode mode) {
-  // A plain volume may hold anything.
-  for (raid::DevicePtr& device :
-       std::span(devices).subspan(mode == StartMode::kBuild ? 1 : 0)) {
-    if (!(co_await cache::ReadSuperblock(*device)).ok() ||
-        (co_await raid::ReadSuperblock(*device)).ok())
-      continue;
-    LOG(WARNING) << "the cache " << device->info().name
-                 << " is not used in a read-only start";
-    device = nullptr;
-  }
-  std::erase(devices, nullptr);
-}
-
 void ShowReplay(ProgressLine& line, uint64_t done, uint64_t size) {
   if (!line.due() || size == 0) return;
   line.Show(absl::StrFormat(
@@ -145,7 +129,7 @@ io::Task<Stack::Started> StartStack(io::SystemLoop& loop,
   CO_ASSIGN_OR_RETURN(
       Devices devices,
       co_await opener.OpenAll(std::move(names), options.read_only));
-  if (options.read_only) co_await LeaveOutCache(devices, options.mode);
+
   switch (options.mode) {
     case StartMode::kCreate:
       co_return co_await Create(loop, options, std::move(devices),
