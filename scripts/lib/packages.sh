@@ -3,7 +3,7 @@
 # shellcheck disable=SC2034  # The scripts that source this use the lists.
 
 build_packages=(
-  bazel-bootstrap clang-19 lld-19 g++ python3
+  bazel-bootstrap clang-19 lld-19 libclang-rt-19-dev g++ python3
   libabsl-dev libblkid-dev libfuse3-dev libgflags-dev libgnutls28-dev
   libgoogle-glog-dev libisal-dev libnbd-dev libsystemd-dev liburing-dev
   nlohmann-json3-dev prometheus-cpp-dev uuid-dev zlib1g-dev
@@ -17,7 +17,7 @@ lint_packages=(
 packaging_packages=(bash-completion build-essential debhelper python3)
 bench_packages=(fio nbdkit python3-libnbd qemu-utils)
 test_packages=(
-  libclang-rt-19-dev llvm-19 python3-prometheus-client
+  llvm-19 python3-prometheus-client
   python3-pytest python3-pytest-xdist
   e2fsprogs git gnutls-bin groff-base lintian man-db mdadm
   procps systemd tmux util-linux xfsprogs xz-utils
