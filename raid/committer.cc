@@ -42,7 +42,7 @@ Task<absl::Status> Committer::Commit(RowBatch& batch, Options options) {
   CO_RETURN_IF_ERROR(
       co_await (options.logged ? WriteLogged(batch) : WriteUnlogged(batch)));
   if (!all_rows)
-    co_return absl::DataLossError(
+    co_return absl::AbortedError(
         "too many blocks of a row are unreadable to write it");
   co_return absl::OkStatus();
 }

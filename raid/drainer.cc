@@ -230,7 +230,7 @@ Task<> Drainer::RunJob(Job job) {
 
 void Drainer::NoteFailure(const absl::Status& error) {
   failed_at_ = context_.loop.Now();
-  if (absl::IsDataLoss(error)) ++unreadable_failures_;
+  if (absl::IsAborted(error)) ++unreadable_failures_;
   if (++failures_ == kFailuresToStall) {
     context_.notice(
         absl::StrCat("cannot write to the members, and will keep trying: ",

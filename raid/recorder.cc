@@ -273,14 +273,16 @@ absl::Status Recorder::AfterWrite(Component& component,
 }
 
 absl::Status Recorder::TellListener() {
-  // Lost data leaves the list as it is, so that the next start needs force.
-  if (!listener_ || marks_.needs_force) return absl::OkStatus();
+  if (!listener_) return absl::OkStatus();
   std::vector<Uuid> journals;
   for (uint32_t number = 0; number < newest_.roles.size(); ++number) {
     const ComponentPtr journal = roster_.Find(static_cast<int>(number));
     if (newest_.roles[number] == kRoleJournal && journal)
       journals.push_back(journal->superblock.device_uuid);
   }
+  // After a loss the list names a journal that no device is: the next start
+  // needs force, and the dead one is stale.
+  if (marks_.needs_force) journals = {Uuid{}};
   if (told_ == journals) return absl::OkStatus();
   RETURN_IF_ERROR(listener_(journals));
   told_ = std::move(journals);

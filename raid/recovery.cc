@@ -31,7 +31,11 @@ Position WhereMirrorsPart(const journal::Span& longest,
 
 Task<absl::Status> LevelMirrors(Engine& engine, Engine::Lag lag) {
   const std::shared_ptr<Log> log = engine.journal.log();
-  const io::Buffer buffer(kCopyPages * io::kPageSize);
+  const io::Buffer buffer = io::Buffer::Zeroed(kCopyPages * io::kPageSize);
+  // Filling a mirror's gap must not join it up with a record that only it has.
+  const io::ConstBytes blank = buffer.bytes().first(io::kPageSize);
+  CO_RETURN_IF_ERROR(co_await log->ring.Write(log->space.head(), {&blank, 1},
+                                              io::Durability::kDurable));
   for (Position at = lag.from; at < log->space.head(); at += kCopyPages) {
     const io::Bytes part = buffer.bytes().first(
         std::min(kCopyPages, log->space.head() - at) * io::kPageSize);

@@ -82,12 +82,12 @@ Task<> WriteThrough::CommitRows(RowRange rows) {
   const Within cells_staged(staged_, rows);
   if (cells_staged.empty()) co_return;
   RowBatch batch(context_.geometry, rows);
-  std::vector<Request*> requests;
+  std::vector<std::pair<Request*, const BatchRow*>> requests;
   for (const auto& [key, staged] : cells_staged) {
     BatchRow& row = batch.rows()[key.row() - rows.begin];
     row.after[key.slot()] = Page::View(staged.content);
     row.facts.fresh.insert(key.slot());
-    requests.push_back(staged.request);
+    requests.emplace_back(staged.request, &row);
   }
   staged_.erase(cells_staged.begin(), cells_staged.end());
 
@@ -96,8 +96,9 @@ Task<> WriteThrough::CommitRows(RowRange rows) {
       room.ok() ? co_await committer_.Commit(batch, {.logged = logged})
                 : room.status();
   rows_in_flight_ -= rows.size();
-  for (Request* request : requests) {
-    request->status.Update(status);
+  for (const auto& [request, row] : requests) {
+    if (!absl::IsAborted(status) || row->write.empty())
+      request->status.Update(status);
     --request->pages_left;
   }
   committed_.NotifyAll();
