@@ -1,6 +1,7 @@
 #include "nbd/tls_credentials.h"
 
 #include <gnutls/gnutls.h>
+#include <iconv.h>
 
 #include <algorithm>
 #include <cerrno>
@@ -32,6 +33,23 @@ absl::Status Check(int error, const std::string& subject) {
       absl::StrCat(subject, ": ", gnutls_strerror(error)));
 }
 
+// `bytes` in UTF-8 if they are marked as UTF-16 and valid, else unchanged.
+std::string WithoutUtf16(std::string bytes) {
+  if (!bytes.starts_with("\xff\xfe") && !bytes.starts_with("\xfe\xff"))
+    return bytes;
+  auto* const converter = iconv_open("UTF-8", "UTF-16");
+  if (reinterpret_cast<intptr_t>(converter) == -1) return bytes;
+  std::string text(2 * bytes.size(), '\0');
+  char* in = bytes.data();
+  char* out = text.data();
+  size_t unread = bytes.size();
+  size_t room = text.size();
+  iconv(converter, &in, &unread, &out, &room);
+  iconv_close(converter);
+  text.resize(text.size() - room);
+  return unread == 0 ? text : bytes;
+}
+
 // The text of a file, with no byte-order mark and with Unix line ends.
 absl::StatusOr<std::string> ReadText(const std::string& path) {
   std::ifstream file(path, std::ios::binary);
@@ -42,9 +60,10 @@ absl::StatusOr<std::string> ReadText(const std::string& path) {
     return absl::InvalidArgumentError(
         absl::StrCat(path, " is larger than 4 MiB"));
   if (!file.eof()) return absl::ErrnoToStatus(errno, path);
+  text = WithoutUtf16(std::move(text));
   if (absl::StrContains(text, '\0')) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        path, " is binary or UTF-16; save it as plain UTF-8 text"));
+    return absl::InvalidArgumentError(
+        absl::StrCat(path, " is not text; save it as UTF-8"));
   }
   return absl::StrReplaceAll(absl::StripPrefix(text, "\xef\xbb\xbf"),
                              {{"\r\n", "\n"}, {"\r", "\n"}});

@@ -21,6 +21,10 @@ TEST(TlsCredentialsTest, TakesKeyFilesAsPeopleSaveThem) {
   EXPECT_EQ(
       ProblemWithKeys("\xef\xbb\xbf# keys\r\n\r\n ann : 00FFaa \r\nbob:01"),
       "");
+  const std::u16string wide = u"\ufeffann:00ff\r\n";
+  EXPECT_EQ(ProblemWithKeys(
+                {reinterpret_cast<const char*>(wide.data()), 2 * wide.size()}),
+            "");
 }
 
 TEST(TlsCredentialsTest, NamesWhatIsWrong) {
@@ -28,8 +32,7 @@ TEST(TlsCredentialsTest, NamesWhatIsWrong) {
   EXPECT_THAT(ProblemWithKeys("ann:00\nbob\n"), HasSubstr("line 2"));
   EXPECT_THAT(ProblemWithKeys("ann:0g"), HasSubstr("hex digits"));
   EXPECT_THAT(ProblemWithKeys("ann:00\nann:01"), HasSubstr("another key"));
-  EXPECT_THAT(ProblemWithKeys(std::string("\xff\xfeu\0", 4)),
-              HasSubstr("UTF-16"));
+  EXPECT_THAT(ProblemWithKeys(std::string("u\0", 2)), HasSubstr("not text"));
   EXPECT_THAT(
       TlsCredentials::FromPskFile(testing::TempDir()).status().ToString(),
       HasSubstr("Is a directory"));

@@ -121,3 +121,14 @@ def test_only_the_shared_key_is_served(lab):
     lab.tool("nbdcopy", f"nbd+unix:///?socket={lab.run_dir}/vol/nbd.sock", "again.img")
     lab.run("--stop", "vol")
     assert (lab.dir / "again.img").read_bytes()[: len(data)] == data
+
+
+def test_listening_beyond_loopback_without_tls_warns(lab):
+    alone = ["unshare", "--map-root-user", "--net"]
+    if lab.tool(*alone, "true", status=None).returncode != 0:
+        pytest.skip("no network namespace of our own can be made")
+    lab.tool("psktool", "-u", "ann", "-p", "keys.psk")
+    for options, warns in (([], True), (["--tls-psk=keys.psk"], False)):
+        started = lab.tool(*alone, "nbdraid", "--build", "vol", lab.disk("disk.img"), "--listen=0.0.0.0:10809", *options)
+        assert ("TLS" in started.stderr) == warns
+        lab.run("--stop", "vol")
