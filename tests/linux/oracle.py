@@ -6,7 +6,9 @@ The programs are those in $NBDRAID_BIN, or else in bazel-bin.
 """
 
 import argparse
+import contextlib
 import hashlib
+import io
 import json
 import random
 import shutil
@@ -249,13 +251,12 @@ def make_arrays(cases, directory):
 
 
 def run_ours(case):
+    logs = io.StringIO()
     try:
-        try:
+        with contextlib.redirect_stdout(logs), contextlib.closing(case.lab):
             case.run()
-        finally:
-            case.lab.close()
     except Exception:  # One case's failure must not hide the others'.
-        case.failure = traceback.format_exc()
+        case.failure = traceback.format_exc() + logs.getvalue()
 
 
 def take_arrays(cases, directory):

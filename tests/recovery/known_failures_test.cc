@@ -1,20 +1,14 @@
 // Ways in which other RAID and cache systems have failed in replay, flush and
 // stop.
 
-#include <functional>
-#include <memory>
+#include <algorithm>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
-#include "raid/start.h"
-#include "tools/crashtest/operator.h"
-#include "tools/crashtest/probe.h"
-#include "tools/crashtest/site.h"
+#include "tests/recovery/recovery_test.h"
 #include "tools/crashtest/stories.h"
-#include "tools/crashtest/watched_loop.h"
 
 namespace nbdraid::crashtest {
 namespace {
@@ -26,97 +20,7 @@ using raid::kSectorsPerPage;
 using raid::Level;
 using ::testing::HasSubstr;
 
-using Script = Task<> (*)(Operator&);
-
-Shape ShapeOf(Level level, int members, uint64_t rows, int journals = 1) {
-  return {.geometry = {.level = level,
-                       .members = members,
-                       .chunk_bytes = io::kPageSize,
-                       .rows = rows},
-          .journals = journals,
-          .journal_bytes = raid::kMinJournalBytes};
-}
-
-// Holds data in the log for as long as it can.
-raid::Settings Hoarding(Operator& owner) {
-  return {.journal_mode = JournalMode::kWriteBack,
-          .dirty_limit = owner.array().Status().journal.size_bytes,
-          .writeback = {.high_watermark = 100, .running = false}};
-}
-
-class KnownFailuresTest : public ::testing::Test {
- protected:
-  void TearDown() override { EXPECT_EQ(report_.failure().value_or(""), ""); }
-
-  // Starts the array, runs the script and cuts the power, or does so earlier at
-  // the tripwire.
-  void RunAndCut(Site& site, Script script, Tripwire* tripwire = nullptr) {
-    Boot boot(loop_, dice_, report_, {.tripwire = tripwire});
-    loop_.RunWatched(Play({loop_, dice_, report_, boot, site}, script));
-    site.Crash(/*kill=*/false, dice_, report_);
-  }
-
-  static Task<> Play(Stage stage, Script script) {
-    const std::unique_ptr<tools::Stack> stack = co_await Start(stage, {});
-    if (stack == nullptr) co_return;
-    Operator owner(stage, *stack);
-    stage.boot.OnCut([&] { owner.Observe(); });
-    co_await script(owner);
-    stage.boot.Cut();
-    co_await owner.Stop();
-  }
-
-  static Task<> Verify(Operator& owner) {
-    co_await owner.client().ReadAll();
-    co_await owner.CheckParity();
-    co_await owner.client().ReadAll();
-  }
-
-  void CheckWithEveryLoss(Site& site) {
-    if (site.created) {
-      for (const Probe& probe :
-           ListProbes(site, /*members_only=*/false, dice_)) {
-        loop_.RunWatched(RunProbe(loop_, dice_, report_, site, probe));
-      }
-    }
-    RunAndCut(site, Verify);
-  }
-
-  void CutAtEveryPoint(const Shape& shape, Script script) {
-    Tripwire tripwire;
-    for (uint64_t point = 0;
-         (point == 0 || tripwire.tripped()) && !report_.failure(); ++point) {
-      dice_ = Dice(1);
-      tripwire = {.point = point};
-      Site site(shape, {}, dice_);
-      RunAndCut(site, script, &tripwire);
-      CheckWithEveryLoss(site);
-    }
-    EXPECT_GT(tripwire.point, 10);
-  }
-
-  raid::StartedArray Assemble(Site& site, Boot& boot,
-                              raid::StartOptions start) {
-    raid::AssembleOptions options;
-    for (Drive& drive : site.roster.drives())
-      options.devices.push_back(boot.Attach(drive.disk));
-    return loop_.RunWatched(
-        raid::AssembleArray(loop_, std::move(options), std::move(start)));
-  }
-
-  raid::JournalReport Examine(Site& site) {
-    Boot boot(loop_, dice_, report_, {});
-    return loop_
-        .RunWatched(raid::ExamineJournal(
-            loop_, boot.Attach(site.roster.drives().back().disk)))
-        .value();
-  }
-
-  Coverage coverage_;
-  Report report_{coverage_, /*verbose=*/false};
-  WatchedLoop loop_;
-  Dice dice_{1};
-};
+using KnownFailuresTest = RecoveryTest;
 
 Task<> FillTheLog(Operator& owner) {
   co_await owner.Configure(Hoarding(owner));
@@ -197,13 +101,7 @@ TEST_F(KnownFailuresTest, DamagedFirstRecordIsRefusedAndThenResynced) {
   RunAndCut(site, FillTheLog);
   Boot boot(loop_, dice_, report_, {});
   Disk& journal = site.roster.drives().back().disk;
-  const raid::Superblock superblock =
-      loop_.RunWatched(raid::ReadSuperblock(*boot.Attach(journal))).value();
-  const uint64_t tail =
-      (superblock.data_offset + superblock.recovery_offset) * io::kSectorSize;
-  journal.EndWrite(
-      journal.BeginWrite(Change::Zeros(tail, io::kSectorSize, false)),
-      io::Durability::kDurable);
+  Erase(journal, Examine(site).tail_sector);
   EXPECT_TRUE(Examine(site).damaged_tail);
 
   Boot no_writes(loop_, dice_, report_, {.read_only = true});

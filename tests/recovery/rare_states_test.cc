@@ -1,0 +1,79 @@
+// States that random cuts and faults reach only once in many thousands.
+
+#include "gtest/gtest.h"
+#include "tests/recovery/recovery_test.h"
+#include "tools/crashtest/stories.h"
+
+namespace nbdraid::crashtest {
+namespace {
+
+using io::Task;
+using raid::kSectorsPerPage;
+using raid::Level;
+
+using RareStatesTest = RecoveryTest;
+
+Load PageWrites(uint64_t requests, uint64_t depth, uint64_t fua) {
+  return {.requests = requests,
+          .depth = depth,
+          .unit = kSectorsPerPage,
+          .longest = kSectorsPerPage,
+          .fua = fua};
+}
+
+TEST_F(RareStatesTest, VolumesJournalThatDiedWithDataIsNotReplayedLater) {
+  Site site(ShapeOf(Level::kPlain, 1, 64), {}, dice_);
+  RunAndCut(site, [](Operator& owner) -> Task<> {
+    co_await AddJournal(owner);
+    raid::Settings settings = Hoarding(owner);
+    settings.stripe_cache_rows = raid::kMinStripeCacheRows;
+    co_await owner.Configure(settings);
+    co_await owner.client().WriteAll();
+    owner.roster().drives().back().disk.faults().dead = true;
+    co_await owner.Drain();
+    co_await owner.client().Run(PageWrites(10, 1, 100));
+    EXPECT_FALSE(owner.array().Status().journal.lost.empty());
+  });
+  RunAndCut(site, Verify);
+  EXPECT_EQ(coverage_[Event::kForced], 1);
+}
+
+TEST_F(RareStatesTest, FillingAMirrorsGapRevivesNoRecordBeyondIt) {
+  Site site(ShapeOf(Level::kRaid5, 3, 16, /*journals=*/2), {}, dice_);
+  RunAndCut(site, [](Operator& owner) -> Task<> {
+    co_await owner.Configure(Hoarding(owner));
+    co_await owner.client().Run(PageWrites(3, 1, 0));
+    for (Drive& drive : owner.roster().drives())
+      drive.disk.EndFlush(drive.disk.BeginFlush(), true);
+  });
+  // One lacks the last record, and the other only the one before it.
+  const raid::JournalReport log = Examine(site);
+  ASSERT_EQ(log.data_entries, 3);
+  const uint64_t head = log.tail_sector + log.used_bytes / io::kSectorSize;
+  Erase(site.roster.drives()[3].disk, head - 2 * kSectorsPerPage);
+  Erase(site.roster.drives()[4].disk, head - 4 * kSectorsPerPage);
+
+  RunAndCut(site, [](Operator& owner) { return owner.client().ReadAll(); });
+  CheckWithEveryLoss(site);
+}
+
+TEST_F(RareStatesTest, RowThatCannotBeWrittenFailsNoWriteToItsNeighbours) {
+  Site site(ShapeOf(Level::kRaid5, 4, 4), {}, dice_);
+  RunAndCut(site, [](Operator& owner) { return owner.Stop(); });
+  site.roster.Lose(site.roster.drives()[0]);
+  // Row 1 is the second stripe of three pages.
+  site.unreadable.push_back({3 * kSectorsPerPage, 3 * kSectorsPerPage});
+  RunAndCut(site, [](Operator& owner) -> Task<> {
+    Disk& disk = owner.roster().drives()[1].disk;
+    const auto superblock =
+        co_await raid::ReadSuperblock(*owner.stage().boot.Attach(disk));
+    for (int round = 0; round < 50; ++round) {
+      disk.faults().bad_page = superblock->data_offset / kSectorsPerPage + 1;
+      co_await owner.client().Run(PageWrites(4, 4, 0));
+    }
+  });
+}
+
+}  // namespace
+
+}  // namespace nbdraid::crashtest
