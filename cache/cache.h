@@ -7,6 +7,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -62,6 +63,10 @@ class Cache final : public io::BlockDevice {
   io::Task<absl::StatusOr<io::Extent>> Describe(uint64_t offset,
                                                 uint64_t length) override {
     return origin_.Describe(offset, length);
+  }
+  bool Locate(uint64_t offset, uint64_t length,
+              std::vector<io::FileRange>& ranges) override {
+    return !IsCaching() && origin_.Locate(offset, length, ranges);
   }
 
   // Whether Attach would refuse to format the device.
