@@ -22,10 +22,11 @@ uint16_t RoleInTable(const Standing& standing) {
 }
 
 // If the others knew first, they could take its old superblock, one event
-// behind, to mean that it already holds what its new role needs.
+// behind, to mean that it already holds what its new role needs. And once they
+// stop excusing a journal's lag, they would take it for stale.
 bool MustKnowFirst(const Superblock& old, const Superblock& next) {
   constexpr uint32_t kProgress = kFeatureRecoveryOffset | kFeatureReplacement;
-  return old.role() != next.role() ||
+  return old.role() != next.role() || next.events - old.events > 1 ||
          (old.features & kProgress) != (next.features & kProgress);
 }
 

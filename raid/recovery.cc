@@ -55,6 +55,16 @@ Task<> FlushComponent(Engine& engine, ComponentPtr component) {
   if (!status.ok()) engine.roster.Fail(*component, status);
 }
 
+// A cut can leave role tables that differ at one event count. Unless they are
+// made to agree, the next assembly may go by another.
+bool RolesDisagree(const Engine& engine) {
+  return std::ranges::any_of(
+      engine.roster.components(), [&](const ComponentPtr& one) {
+        return one->standing.role != DeviceRole::kSpare &&
+               one->superblock.roles != engine.recorder.newest().roles;
+      });
+}
+
 Task<absl::Status> PrepareLog(Engine& engine) {
   const journal::Space& space = engine.journal.log()->space;
   if (space.pinned()) {
@@ -164,6 +174,12 @@ absl::Status NoteUnsynced(Engine& engine, Row first, Trust trust,
     engine.previous_run_id.reset();
     trust = Trust::kUsable;
   }
+  // A write in flight may have torn differently on a member and on its copy.
+  for (const ComponentPtr& copy :
+       engine.roster.WithRole(DeviceRole::kReplacement)) {
+    copy->standing.rebuilt = copy->standing.rebuilt_durably = Row(0);
+    engine.roster.Touch();
+  }
   engine.context.unsynced.Add(first, trust, engine.recorder.bitmap().get());
   engine.recorder.Set(&Marks::resync_from, engine.context.unsynced.from());
   return absl::OkStatus();
@@ -177,7 +193,8 @@ Task<absl::Status> PrepareToWrite(Engine& engine) {
     flushes.Spawn(FlushComponent(engine, component));
   CO_RETURN_IF_ERROR(co_await flushes.Join());
   CO_RETURN_IF_ERROR(engine.roster.Health());
-  if (engine.context.geometry.level == Level::kPlain) engine.roster.Touch();
+  if (engine.context.geometry.level == Level::kPlain || RolesDisagree(engine))
+    engine.roster.Touch();
   CO_RETURN_IF_ERROR(co_await engine.recorder.RecordChanges());
   if (engine.journal.working()) {
     const absl::Status status = co_await PrepareLog(engine);
