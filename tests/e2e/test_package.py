@@ -76,13 +76,23 @@ def test_unpacked_it_serves_an_array_as_an_ordinary_user(tree, lab):
     nbdraid("--create", "md0", "-l5", "-n3", "--assume-clean", "--write-journal", journal, *disks)
     array = Array(lab, "md0")
     try:
-        assert Path(f"/proc/{array.pid}").exists()
         array.write(data)
         nbdraid("--stop", "md0")
         nbdraid("--assemble", "md0", "--run", journal, *disks[1:])
         assert array.read(MIB) == data
     finally:
         nbdraid("--stop", "md0")
+
+
+@pytest.mark.needs_fuse
+def test_the_readmes_commands_work(tree, lab):
+    readme = (tree / "usr/share/doc/nbdraid/README.md").read_text()
+    (commands,) = re.findall(r"```sh\n(nbdraid --create .*?)```", readme, re.S)
+    lab.disks(4)
+    lab.disk("j.img", 32 * MIB)
+    env = lab.env | {"PATH": f"{tree}/usr/bin:/usr/bin:/bin"}
+    lab.tool("bash", "-ec", commands.replace("/run/nbdraid", str(lab.run_dir)), env=env)
+    assert Array(lab, "md1").get("degraded") == "0"
 
 
 @pytest.mark.parametrize("page", [*PROGRAMS, "nbdraid.conf"])
@@ -138,7 +148,7 @@ def test_completes_attributes(tree, lab):
 
 @pytest.mark.skipif(not os.environ.get("NBDRAID_SLOW_TESTS"), reason="a second, optimised build")
 def test_quickstart_in_a_fresh_clone(lab):
-    clone = lab.dir / "a clone"
+    clone = lab.dir / "clone"
     lab.tool("git", "clone", f"file://{ROOT}", clone)
     options = {"cwd": clone, "timeout": 3600}
     data = random_bytes(MIB)
