@@ -229,6 +229,9 @@ Task<> Drainer::RunJob(Job job) {
 }
 
 void Drainer::NoteFailure(const absl::Status& error) {
+  // Giving up a page that a dead journal cannot return is progress.
+  if (absl::IsDataLoss(error) && journal_.suspended() && dirty_.AnyLost())
+    return;
   failed_at_ = context_.loop.Now();
   if (absl::IsAborted(error)) ++unreadable_failures_;
   if (++failures_ == kFailuresToStall) {

@@ -3,6 +3,7 @@
 A job's disks are slices of /dev/vda. Its result is a line `RESULT {...}`.
 """
 
+import errno
 import hashlib
 import json
 import mmap
@@ -58,6 +59,16 @@ class Md:
             os.pwrite(descriptor, aligned, offset)
             os.fsync(descriptor)
             os.close(descriptor)
+
+    def start_check(self):
+        """Just after a resync, md can say that it is idle and still refuse."""
+        try:
+            self.set("sync_action", "check")
+        except OSError as error:
+            if error.errno != errno.EBUSY:
+                raise
+            return False
+        return True
 
     def wait_until_idle(self):
         wait_for(lambda: self.get("sync_action") == "idle")
@@ -116,7 +127,7 @@ def take(md, _job, _started):
     md.wait_until_idle()
     result = {"sha256": hashlib.sha256(Path(md.path).read_bytes()).hexdigest(), "degraded": int(md.get("degraded"))}
     if result["degraded"] == 0:
-        md.set("sync_action", "check")
+        wait_for(md.start_check)
         md.wait_until_idle()
         result.update(last_action=md.get("last_sync_action"), mismatches=int(md.get("mismatch_cnt")))
     run("mdadm", "--stop", md.path)

@@ -38,6 +38,22 @@ TEST_F(RareStatesTest, VolumesJournalThatDiedWithDataIsNotReplayedLater) {
   EXPECT_EQ(coverage_[Event::kForced], 1);
 }
 
+TEST_F(RareStatesTest, PagesLostWithTheJournalFailNoWrite) {
+  Site site(ShapeOf(Level::kRaid5, 3, 256), {}, dice_);
+  RunAndCut(site, [](Operator& owner) -> Task<> {
+    raid::Settings settings = Hoarding(owner);
+    settings.stripe_cache_rows = raid::kMinStripeCacheRows;
+    settings.writeback.jobs = 1;
+    co_await owner.Configure(settings);
+    co_await owner.client().WriteAll();
+    owner.roster().drives().back().disk.faults().dead = true;
+    // This client is allowed no error.
+    co_await Client(owner.stage().client_context(), owner.array())
+        .Run(PageWrites(8, 4, 0));
+    EXPECT_FALSE(owner.array().Status().journal.lost.empty());
+  });
+}
+
 TEST_F(RareStatesTest, FillingAMirrorsGapRevivesNoRecordBeyondIt) {
   Site site(ShapeOf(Level::kRaid5, 3, 16, /*journals=*/2), {}, dice_);
   RunAndCut(site, [](Operator& owner) -> Task<> {
@@ -55,6 +71,77 @@ TEST_F(RareStatesTest, FillingAMirrorsGapRevivesNoRecordBeyondIt) {
 
   RunAndCut(site, [](Operator& owner) { return owner.client().ReadAll(); });
   CheckWithEveryLoss(site);
+}
+
+TEST_F(RareStatesTest, JournalThatCameBackStaysCurrentThroughAnyCut) {
+  Site failed(ShapeOf(Level::kRaid5, 3, 4), {}, dice_);
+  RunAndCut(failed, [](Operator& owner) -> Task<> {
+    co_await owner.Configure(Hoarding(owner));
+    co_await owner.client().Run(PageWrites(3, 1, 100));
+  });
+  // One cut falls while the members record its failure, and one while they take
+  // it back.
+  Tripwire outer;
+  for (uint64_t first = 0; first == 0 || outer.tripped(); ++first) {
+    Site site = failed;
+    outer = {.point = first};
+    RunAndCut(
+        site,
+        [](Operator& owner) -> Task<> {
+          owner.roster().drives().back().disk.faults().fail_next_write = true;
+          co_await owner.client().Run(PageWrites(1, 1, 100));
+        },
+        &outer);
+    for (uint64_t second = 20; second < 60; ++second) {
+      Site copy = site;
+      Tripwire inner{.point = second};
+      RunAndCut(
+          copy,
+          [](Operator& owner) {
+            return owner.client().Run(PageWrites(1, 1, 100));
+          },
+          &inner);
+      RunAndCut(copy, [](Operator& owner) { return owner.client().ReadAll(); });
+    }
+  }
+}
+
+// With no journal, a cut can tear a write one way on a member and another way
+// on its replacement.
+TEST_F(RareStatesTest, ReplacementIsCopiedAnewAfterAnUncleanStop) {
+  for (int cut = 0; cut < 10; ++cut) {
+    Site site(ShapeOf(Level::kRaid5, 3, 16, /*journals=*/0), {}, dice_);
+    RunAndCut(site, [](Operator& owner) -> Task<> {
+      co_await owner.Configure({.sync = {.max_sector = 8 * kSectorsPerPage}});
+      Drive& spare = owner.roster().NewDrive(Use::kMember, owner.stage().dice);
+      co_await owner.Do(
+          "add", owner.array().Add(owner.stage().boot.Attach(spare.disk)));
+      co_await owner.Do("replace", owner.array().Replace(0, std::nullopt));
+      co_await owner.stage().loop.Sleep(absl::Minutes(1));
+      co_await owner.client().Run(PageWrites(40, 4, 0));
+    });
+    RunAndCut(site, Verify);
+  }
+}
+
+TEST_F(RareStatesTest, RolesThatACutLeftInDisagreementAreSettled) {
+  Site whole(ShapeOf(Level::kRaid5, 3, 4), {}, dice_);
+  RunAndCut(whole, [](Operator& owner) { return owner.client().WriteAll(); });
+  for (int cut = 0; cut < 400; ++cut) {
+    Site site = whole;
+    // The first cut leaves the event counts uneven, and the second falls while
+    // they are levelled without one member.
+    for (const bool degraded : {false, true}) {
+      if (degraded) site.roster.Lose(site.roster.drives()[0]);
+      Tripwire tripwire{.point = dice_.Between(15, 35)};
+      RunAndCut(
+          site, [](Operator& owner) { return owner.client().WriteAll(); },
+          &tripwire);
+    }
+    site.roster.drives()[0].away = false;
+    RunAndCut(site, [](Operator& owner) { return owner.client().ReadAll(); });
+    RunAndCut(site, [](Operator& owner) { return owner.client().ReadAll(); });
+  }
 }
 
 TEST_F(RareStatesTest, RowThatCannotBeWrittenFailsNoWriteToItsNeighbours) {

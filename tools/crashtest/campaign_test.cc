@@ -18,14 +18,18 @@ void ExpectCaught(const Campaign& campaign, const std::string& words) {
   const Outcome replay = RunCampaign(failure.replay);
   ASSERT_EQ(replay.failures.size(), 1);
   EXPECT_EQ(replay.failures.front().message, failure.message);
+
+  // The same array is safe with honest disks and a journal.
+  Campaign control = failure.replay;
+  control.defects = {};
+  if (control.journals == Journals::kNever)
+    control.journals = Journals::kAlways;
+  EXPECT_THAT(RunCampaign(control).failures, IsEmpty());
 }
 
 TEST(CampaignTest, FindsTheWriteHoleWithNoJournal) {
   ExpectCaught({.cuts = 100, .journals = Journals::kNever},
                "on a copy without disk");
-  EXPECT_THAT(
-      RunCampaign({.cuts = 100, .journals = Journals::kAlways}).failures,
-      IsEmpty());
 }
 
 // Each defect undoes the ordering rules that the test names.

@@ -196,7 +196,11 @@ Task<> Client::Write(Change change) {
   changes_.push_back(&change);
   const absl::Status status = co_await Send(change, write.began);
   std::erase(changes_, &change);
-  if (Succeeded(Verb(change.kind), change.sectors, status)) {
+  const uint64_t before = change.bytes_before > 0 ? 1 : 0;
+  const uint64_t after = change.bytes_after > 0 ? 1 : 0;
+  const Sectors touched{change.sectors.first - before,
+                        before + change.sectors.count + after};
+  if (Succeeded(Verb(change.kind), touched, status)) {
     ledger_.EndWrite(write, durable ? Ledger::Outcome::kDurable
                                     : Ledger::Outcome::kComplete);
   } else if (boot_.on()) {

@@ -152,6 +152,7 @@ std::string Ledger::Expectation(const History& history, Tick read) {
                                                          : "an earlier write");
     }
   }
+  values.erase(std::ranges::unique(values).begin(), values.end());
   return absl::StrJoin(values, " or ");
 }
 

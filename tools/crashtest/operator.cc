@@ -105,9 +105,10 @@ Task<> Operator::Stop() {
     (co_await stack_.Stop()).IgnoreError();
     co_return;
   }
-  // A stop that succeeds is a flush as well.
+  // A stop that succeeds is a flush as well, unless the array has failed.
   const Ledger::Tick flush = stage_.site.ledger.BeginFlush();
-  if (co_await Do("stop", stack_.Stop()) && Observe()) {
+  if (co_await Do("stop", stack_.Stop()) && Observe() &&
+      !array().Status().failed) {
     stage_.site.ledger.EndFlush(flush);
     if (array().Status().journal.lost.empty()) roster().Stopped();
   }

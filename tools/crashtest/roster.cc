@@ -35,10 +35,14 @@ bool IsBeingReplaced(const raid::ArrayStatus& status,
 Standing StandingInUse(const Drive& drive, const raid::ArrayStatus& status,
                        const raid::DeviceStatus& device, bool just_started) {
   if (IsBeingReplaced(status, device)) return Standing::kLeaving;
-  const bool rebuilt = drive.use == Use::kMember &&
-                       drive.standing == Standing::kJoining &&
-                       status.sync.action == raid::SyncAction::kIdle;
-  return just_started || rebuilt ? Standing::kTrusted : drive.standing;
+  if (drive.standing == Standing::kTrusted) return drive.standing;
+  if (drive.use == Use::kJournal)
+    return just_started ? Standing::kTrusted : drive.standing;
+  // The end of a rebuild shows here before it is in the superblocks.
+  const Standing standing = just_started ? Standing::kJoining : drive.standing;
+  const bool rebuilding = status.sync.action == raid::SyncAction::kRecover;
+  return standing == Standing::kJoining && !rebuilding ? Standing::kTrusted
+                                                       : standing;
 }
 
 }  // namespace
