@@ -55,13 +55,15 @@ Task<> FlushComponent(Engine& engine, ComponentPtr component) {
   if (!status.ok()) engine.roster.Fail(*component, status);
 }
 
-// A cut can leave role tables that differ at one event count. Unless they are
-// made to agree, the next assembly may go by another.
-bool RolesDisagree(const Engine& engine) {
+// A cut can leave superblocks that disagree on roles or on being clean. Unless
+// that is settled, the next assembly may go by another of them.
+bool SuperblocksDisagree(const Engine& engine) {
+  const Superblock& newest = engine.recorder.newest();
   return std::ranges::any_of(
       engine.roster.components(), [&](const ComponentPtr& one) {
         return one->standing.role != DeviceRole::kSpare &&
-               one->superblock.roles != engine.recorder.newest().roles;
+               (one->superblock.roles != newest.roles ||
+                one->superblock.resync_offset != newest.resync_offset);
       });
 }
 
@@ -193,7 +195,8 @@ Task<absl::Status> PrepareToWrite(Engine& engine) {
     flushes.Spawn(FlushComponent(engine, component));
   CO_RETURN_IF_ERROR(co_await flushes.Join());
   CO_RETURN_IF_ERROR(engine.roster.Health());
-  if (engine.context.geometry.level == Level::kPlain || RolesDisagree(engine))
+  if (engine.context.geometry.level == Level::kPlain ||
+      SuperblocksDisagree(engine))
     engine.roster.Touch();
   CO_RETURN_IF_ERROR(co_await engine.recorder.RecordChanges());
   if (engine.journal.working()) {

@@ -144,6 +144,23 @@ TEST_F(RareStatesTest, RolesThatACutLeftInDisagreementAreSettled) {
   }
 }
 
+TEST_F(RareStatesTest, CleanMarkThatReachedOneMemberIsGivenToAll) {
+  Tripwire tripwire;
+  for (uint64_t point = 0; point == 0 || tripwire.tripped(); ++point) {
+    Site site(ShapeOf(Level::kRaid5, 3, 4, /*journals=*/0), {}, dice_);
+    tripwire = {.point = point};
+    RunAndCut(
+        site,
+        [](Operator& owner) -> Task<> {
+          co_await owner.client().WriteAll();
+          co_await owner.stage().loop.Sleep(absl::Minutes(1));
+        },
+        &tripwire);
+    RunAndCut(site, [](Operator& owner) { return owner.Stop(); });
+    CheckWithEveryLoss(site);
+  }
+}
+
 TEST_F(RareStatesTest, RowThatCannotBeWrittenFailsNoWriteToItsNeighbours) {
   Site site(ShapeOf(Level::kRaid5, 4, 4), {}, dice_);
   RunAndCut(site, [](Operator& owner) { return owner.Stop(); });
