@@ -130,7 +130,11 @@ bool Operator::IsLostWithJournal(Sectors sectors) const {
   if (roster().trusted_journals() > 0 || !(log_only_data_ || limit_raised_))
     return false;
   const raid::ArrayStatus status = array().Status();
-  // The list of what is lost is complete only once the journal has been let go.
+  // The list of what is lost is complete only once the journal has been let go
+  // and nothing is left in its log.
+  if (roster().had_faults() &&
+      status.journal.dirty_bytes + status.journal.replay_bytes > 0)
+    return true;
   const bool failing =
       std::ranges::any_of(roster().drives(), [&](const Drive& drive) {
         const raid::DeviceStatus* device = FindDevice(status, drive);
