@@ -42,6 +42,7 @@ class Committer {
 
   // Writes the batch's fresh pages, which are not logged yet, together with all
   // that is dirty in its rows. The members' writes are complete on return.
+  // Aborted means that it wrote all but some rows, whose `write` is empty.
   io::Task<absl::Status> Commit(RowBatch& batch, Options options);
 
   // Writes what the backlog has of these rows.

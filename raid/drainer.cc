@@ -72,7 +72,11 @@ Task<absl::Status> Drainer::DrainHeld() {
 }
 
 void Drainer::SetShortfall(uint64_t pages) {
-  if (std::exchange(shortfall_, pages) < pages) context_.changed.NotifyAll();
+  const uint64_t dirty = dirty_.index().pages();
+  std::optional<uint64_t> level;
+  if (pages > 0) level = dirty - std::min(dirty, pages);
+  if (std::exchange(awaited_level_, level) != level && level)
+    context_.changed.NotifyAll();
 }
 
 void Drainer::ForgetLog() {
@@ -83,7 +87,7 @@ void Drainer::ForgetLog() {
 absl::Time Drainer::StartJobs() {
   const absl::Time now = context_.loop.Now();
   const bool awaited =
-      waiters_ > 0 || shortfall_ > 0 || journal_.client_waits();
+      waiters_ > 0 || awaited_level_ || journal_.client_waits();
   const absl::Time retry = failed_at_ + (awaited ? kRetryWhenAwaited : kRetry);
   if (now < retry) return retry;
 
@@ -111,6 +115,8 @@ void Drainer::PickDirty(DrainPicker::Pick& pick, absl::Time now,
                         absl::Time& wake) {
   const uint64_t dirty = dirty_.index().pages();
   const uint64_t limit = context_.dirty_limit();
+  const uint64_t level = std::min(awaited_level_.value_or(dirty),
+                                  limit_waiters_ > 0 ? limit : dirty);
   const WritebackPolicy::Order order = policy_.Decide(
       context_.settings.writeback,
       {.now = now,
@@ -120,8 +126,7 @@ void Drainer::PickDirty(DrainPicker::Pick& pick, absl::Time now,
        .in_full_stripes =
            std::min(dirty, dirty_.full_bands().size() * kBandRows *
                                context_.geometry.data_members()),
-       .shortfall = std::max(
-           shortfall_, limit_waiters_ > 0 && dirty > limit ? dirty - limit : 0),
+       .shortfall = dirty - std::min(dirty, level),
        .write_through =
            context_.settings.journal_mode == JournalMode::kWriteThrough,
        .last_request = context_.last_request,

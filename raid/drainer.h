@@ -44,7 +44,7 @@ class Drainer {
   // no write is held for lack of space.
   io::Task<absl::Status> DrainHeld();
 
-  // A writer cannot go on until this many pages have gone.
+  // A writer cannot go on until this many of the pages now dirty have gone.
   void SetShortfall(uint64_t pages);
   void NoteLogged(journal::Position position) { picker_.Reconsider(position); }
   // Positions start afresh with a new log.
@@ -83,7 +83,7 @@ class Drainer {
   io::TaskGroup jobs_;
 
   uint64_t draining_pages_ = 0;
-  uint64_t shortfall_ = 0;
+  std::optional<uint64_t> awaited_level_;  // Of dirty pages, by that writer.
   int waiters_ = 0;
   int limit_waiters_ = 0;
   journal::Position requested_;

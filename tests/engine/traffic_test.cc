@@ -79,7 +79,9 @@ INSTANTIATE_TEST_SUITE_P(
                     Baseline{kBack, 256, "seq1m", 0, 1.33, 1.47},
                     Baseline{kBack, 4096, "seq4kFsync", 0, 1.33, 3.38},
                     Baseline{kBack, 4096, "rand4k", 1.94, 1.98, 2.35},
-                    Baseline{kBack, 4096, "hot4k", 0, 0.33, 1.30},
+                    // md's 0.00 is rounded: the hot set ends inside a stripe,
+                    // whose last chunk must be read.
+                    Baseline{kBack, 4096, "hot4k", 0.002, 0.33, 1.30},
                     Baseline{kBack, 4096, "seq1m", 0, 1.33, 1.46}),
     testing::PrintToStringParamName());
 
