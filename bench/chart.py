@@ -11,7 +11,7 @@ _LEFT = 440
 _PLOT = 370
 _TOP = 62
 _ROW = 26
-_MAX_RATIO = 4
+_MAX_RATIO = 6
 
 
 def _text(x: float, y: float, content: str, attributes: str = "") -> str:
@@ -21,7 +21,7 @@ def _text(x: float, y: float, content: str, attributes: str = "") -> str:
 def _bar(outcome: Outcome, y: int, scale: float) -> list[str]:
     length = min(outcome.ratio * scale, _PLOT)
     colour = "#2a6fb0" if outcome.ratio >= 1 else "#8fb2d4"
-    peer = f'<tspan fill="#667"> ÷ {escape(outcome.peer_label)}</tspan>'
+    peer = f'<tspan fill="#667" dx="6">vs {escape(outcome.peer_label)}</tspan>'
     title = escape(outcome.comparison.title)
     return [
         f'<text x="{_LEFT - 10}" y="{y + 14}" text-anchor="end">{title}{peer}</text>',
