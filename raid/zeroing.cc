@@ -182,6 +182,11 @@ Task<absl::Status> ZeroStripes(Engine& engine, ByteRange stripes,
 Task<absl::StatusOr<ByteRange>> SkipHoles(Engine& engine, ByteRange range) {
   if (engine.context.read_only)
     co_return absl::PermissionDeniedError("the array is read-only");
+  if (range.length == 0) co_return range;
+  // A hole that is still being punched is not covered by our flush.
+  const io::RangeLock::Claim claim = co_await engine.context.page_lock.Lock(
+      range.offset / kPageSize, io::DivideUp(EndOf(range), kPageSize),
+      io::RangeLock::Mode::kShared);
   while (range.length > 0) {
     CO_ASSIGN_OR_RETURN(
         const io::Extent extent,

@@ -1,6 +1,7 @@
 // States that random cuts and faults reach only once in many thousands.
 
 #include "gtest/gtest.h"
+#include "io/sync.h"
 #include "tests/recovery/recovery_test.h"
 #include "tools/crashtest/stories.h"
 
@@ -158,6 +159,37 @@ TEST_F(RareStatesTest, CleanMarkThatReachedOneMemberIsGivenToAll) {
         &tripwire);
     RunAndCut(site, [](Operator& owner) { return owner.Stop(); });
     CheckWithEveryLoss(site);
+  }
+}
+
+Task<> Trim(Operator& owner) {
+  const uint64_t size = owner.array().info().size;
+  Ledger& ledger = owner.stage().site.ledger;
+  ledger.BeginWrite({0, ledger.sectors()}, Ledger::Kind::kTrim);
+  (co_await owner.array().Trim(0, size, io::Durability::kVolatile))
+      .IgnoreError();
+}
+
+TEST_F(RareStatesTest, DurableZeroDoesNotLeanOnATrimInFlight) {
+  for (int cut = 0; cut < 300; ++cut) {
+    Site site(ShapeOf(Level::kPlain, 1, 4), {}, dice_);
+    RunAndCut(site, [](Operator& owner) -> Task<> {
+      co_await owner.client().WriteAll();
+      io::TaskGroup trim(owner.stage().loop);
+      trim.Spawn(Trim(owner));
+      co_await owner.Pause(absl::Milliseconds(1));
+      Ledger& ledger = owner.stage().site.ledger;
+      const Ledger::Write zero =
+          ledger.BeginWrite({0, ledger.sectors()}, Ledger::Kind::kZero);
+      EXPECT_TRUE((co_await owner.array().Zero(
+                       0, zero.sectors.bytes(),
+                       {.durability = io::Durability::kDurable}))
+                      .ok());
+      ledger.EndWrite(zero, Ledger::Outcome::kDurable);
+      owner.stage().boot.Cut();
+      (co_await trim.Join()).IgnoreError();
+    });
+    RunAndCut(site, Verify);
   }
 }
 
