@@ -21,8 +21,9 @@ class SystemFixture : public testing::TestWithParam<bool> {
 
   const std::unique_ptr<SystemLoop> loop_ =
       SystemLoop::Create({.use_io_uring = GetParam()}).value();
+  // Bazel's directory for tests has too long a name for a Unix socket.
   const std::filesystem::path directory_ =
-      testing::TempDir() + std::to_string(loop_->Random());
+      "/tmp/nbdraid-test-" + std::to_string(loop_->Random());
 };
 
 }  // namespace nbdraid::io
