@@ -74,6 +74,28 @@ std::optional<Standing> StandingOf(const Superblock& own,
   return standing;
 }
 
+bool HoldsNothing(const Candidate& one) {
+  const Standing& standing = one.standing;
+  return standing.role != DeviceRole::kActive &&
+         standing.role != DeviceRole::kJournal && standing.rebuilt == Row(0);
+}
+
+// A spare that was removed, or whose adding was cut off, has a number that may
+// be another device's by now.
+void DropEmptyRivals(std::vector<Candidate>& accepted) {
+  for (auto one = accepted.begin(); one != accepted.end();) {
+    const auto outranks = [&](const Candidate& other) {
+      const Superblock& own = one->superblock;
+      return other.superblock.device_number == own.device_number &&
+             other.superblock.device_uuid != own.device_uuid &&
+             (!HoldsNothing(other) || other.superblock.events >= own.events);
+    };
+    const bool gives_way =
+        HoldsNothing(*one) && std::ranges::any_of(accepted, outranks);
+    one = gives_way ? accepted.erase(one) : one + 1;
+  }
+}
+
 absl::Status CheckDistinct(const std::vector<Candidate>& accepted) {
   for (auto one = accepted.begin(); one != accepted.end(); ++one) {
     for (auto other = accepted.begin(); other != one; ++other) {
@@ -253,16 +275,7 @@ absl::StatusOr<Muster> TakeMuster(std::vector<Candidate> candidates,
     candidate.standing = standing.value_or(Standing{});
     (standing ? muster.accepted : stale).push_back(std::move(candidate));
   }
-  // The number of a spare that was removed may be another device's by now.
-  const std::vector<Candidate> current = muster.accepted;
-  std::erase_if(muster.accepted, [&](const Candidate& spare) {
-    return spare.standing.role == DeviceRole::kSpare &&
-           std::ranges::any_of(current, [&](const Candidate& other) {
-             return other.superblock.device_number ==
-                        spare.superblock.device_number &&
-                    other.superblock.events > spare.superblock.events;
-           });
-  });
+  DropEmptyRivals(muster.accepted);
   RETURN_IF_ERROR(CheckDistinct(muster.accepted));
   RETURN_IF_ERROR(EnsureEnoughMembers(muster, stale, start));
   for (const Candidate& left_out : stale) {

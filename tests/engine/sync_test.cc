@@ -98,6 +98,22 @@ TEST_F(SyncTest, AnArrayThatIsOnlyReadWhileDegradedIsWholeAgain) {
   EXPECT_EQ(array_->Status().degraded, 0);
 }
 
+TEST_F(SyncTest, ADeviceWhoseAddWasCutOffGivesWayToItsSuccessor) {
+  start_.frozen = true;
+  Create();
+  const Disk spare = NewDisk(member_bytes_);
+  ASSERT_OK(loop_.Run(array_->Add(spare)));
+  ASSERT_OK(Stop());
+  Superblock earlier = loop_.Run(ReadSuperblock(*spare)).value();
+  ++earlier.device_uuid[0];
+  const Disk rival = NewDisk(member_bytes_);
+  ASSERT_OK(loop_.Run(WriteSuperblock(*rival, earlier)));
+  std::vector<DevicePtr> devices = AllDevices();
+  devices.insert(devices.end(), {rival, spare});
+  ASSERT_OK(Assemble(devices));
+  EXPECT_EQ(array_->Status().devices.size(), devices.size() - 1);
+}
+
 TEST_F(SyncTest, AfterACrashUnsyncedParityIsNeverTrusted) {
   journal_bytes_ = 0;
   start_.frozen = true;
