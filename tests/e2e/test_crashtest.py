@@ -7,7 +7,7 @@ import pytest
 from harness import BIN, ROOT
 
 CRASHTEST = BIN / "nbdraid-crashtest"
-LONG = 1500
+LONG = 3000
 
 
 def crashtest(lab, *arguments, **options):

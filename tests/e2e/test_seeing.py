@@ -95,7 +95,7 @@ def test_status_and_wait_show_progress(lab, rebuilding):
     rebuilding.set("sync_max", "max")
     assert wait.finish() == 0
     watch.expect(r"\[UUUU\](.|\n)*traffic: ")
-    watch.process.send_signal(signal.SIGINT)
+    watch.process.terminate()  # A run in the background inherits SIGINT as ignored.
     watch.finish()
     assert lab.run("--wait", "md0", status=1).stderr == ""
 
