@@ -89,8 +89,9 @@ class BlockDevice {
   virtual Task<absl::Status> Zero(uint64_t offset, uint64_t length,
                                   ZeroOptions options);
 
-  // Says that the range is not needed. Afterwards each sector holds its old
-  // content or zeros. By default it does nothing.
+  // Says that the range is not needed. Afterwards each sector of an array holds
+  // its old content or zeros, and a disk's may hold anything. By default it
+  // does nothing.
   virtual Task<absl::Status> Trim(uint64_t offset, uint64_t length,
                                   Durability durability);
 

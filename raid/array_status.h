@@ -71,7 +71,7 @@ enum class SyncAction : uint8_t {
 struct SyncStatus {
   SyncAction action = SyncAction::kIdle;
   SyncAction last_action = SyncAction::kIdle;  // The latest to have started.
-  uint64_t runs = 0;  // How many have started.
+  uint64_t runs = 0;                           // How many have started.
   uint64_t done_sectors = 0;                   // Of each member.
   uint64_t total_sectors = 0;
   uint64_t speed = 0;  // KiB a second, lately.
