@@ -47,10 +47,8 @@ struct Target {
 
 // How an attribute appears in Prometheus.
 struct Metric {
-  enum class Type : uint8_t { kGauge, kCounter };
-
-  std::string name;  // Without the "nbdraid_" prefix.
-  Type type = Type::kGauge;
+  // Without the "nbdraid_" prefix. It is a counter if this ends in "_total".
+  std::string name;
   std::function<double(const View&)> value;  // In bytes, seconds or ratios.
 };
 

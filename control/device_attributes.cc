@@ -1,8 +1,8 @@
 #include <array>
 
 #include "absl/strings/str_cat.h"
-#include "control/md_attributes.h"
 #include "control/rows.h"
+#include "control/sections.h"
 
 namespace nbdraid::control {
 namespace {
@@ -30,9 +30,8 @@ std::string ShowSlot(const View& view) {
   return absl::StrCat(*device.slot);
 }
 
-}  // namespace
-
-std::string DeviceStateName(const raid::DeviceStatus& device) {
+std::string ShowState(const View& view) {
+  const raid::DeviceStatus& device = *view.device;
   switch (device.role) {
     case DeviceRole::kActive:
       return device.wants_replacement ? "in_sync,want_replacement" : "in_sync";
@@ -49,17 +48,16 @@ std::string DeviceStateName(const raid::DeviceStatus& device) {
   return "faulty";
 }
 
+}  // namespace
+
 Attributes DeviceAttributes() {
   return {
       {.path = "md/dev-*/state",
        .help = "`in_sync`, `spare`, `journal` or `faulty`, and after a comma "
-               "`want_replacement` or `replacement`. "
-               "Write `faulty`, `remove` or `want_replacement`.",
-       .show = [](const View& v) { return DeviceStateName(*v.device); },
-       .tune =
-           [](absl::string_view text, Tunables&) {
-             return ParseChoice(text, kWritableStates).status();
-           },
+               "`want_replacement` or `replacement`. Write `faulty`, `remove` "
+               "or `want_replacement`.",
+       .show = ShowState,
+       .tune = OneOf(kWritableStates),
        .act = SetState,
        .metric = Metric{.name = "device_faulty",
                         .value =

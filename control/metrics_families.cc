@@ -79,7 +79,7 @@ std::vector<MetricFamily> MetricFamilies(const Snapshot& snapshot) {
     family.name = "nbdraid_" + metric.name;
     family.help = entry.attribute.help;
     ClientMetric& sample = family.metric.emplace_back(Labelled(entry.view));
-    if (metric.type == Metric::Type::kCounter) {
+    if (metric.name.ends_with("_total")) {
       family.type = MetricType::Counter;
       sample.counter.value = metric.value(entry.view);
     } else {

@@ -3,46 +3,33 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "io/status_macros.h"
 
 namespace nbdraid::control {
 
-Attribute Number(std::string path, std::string help, Reading reading,
+Attribute Number(std::string path, std::string help, const Reading& reading,
                  std::string metric, uint64_t unit) {
   Attribute row{
       .path = std::move(path),
       .help = std::move(help),
       .show = [=](const View& view) { return absl::StrCat(reading(view)); }};
   if (metric.empty()) return row;
-  const bool counts = metric.ends_with("_total");
-  row.metric = {.name = std::move(metric),
-                .type = counts ? Metric::Type::kCounter : Metric::Type::kGauge,
-                .value = [=](const View& view) {
+  row.metric = {.name = std::move(metric), .value = [=](const View& view) {
                   return static_cast<double>(reading(view) * unit);
                 }};
+  return row;
+}
+
+Attribute HumanBytes(std::string path, std::string help, const Reading& reading,
+                     std::string metric) {
+  Attribute row =
+      Number(std::move(path), std::move(help), reading, std::move(metric));
+  row.show = [=](const View& view) { return ShowHumanBytes(reading(view)); };
   return row;
 }
 
 Attribute Text(std::string path, std::string help,
                std::string (*show)(const View&)) {
   return {.path = std::move(path), .help = std::move(help), .show = show};
-}
-
-Attribute NumberSetting(std::string path, std::string help,
-                        uint64_t& (*field)(raid::Settings&), uint64_t min,
-                        uint64_t max) {
-  return {
-      .path = std::move(path),
-      .help = std::move(help),
-      .show =
-          [=](const View& view) {
-            raid::Settings settings = view.all.tunables.array;
-            return absl::StrCat(field(settings));
-          },
-      .tune = [=](absl::string_view text, Tunables& tunables) -> absl::Status {
-        ASSIGN_OR_RETURN(field(tunables.array), ParseNumber(text, min, max));
-        return absl::OkStatus();
-      }};
 }
 
 Attribute Trigger(std::string path, std::string help,

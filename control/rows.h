@@ -2,6 +2,8 @@
 #define NBDRAID_CONTROL_ROWS_H_
 
 #include <cstdint>
+#include <functional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -10,26 +12,31 @@
 
 namespace nbdraid::control {
 
-// Ways to make the common kinds of row.
+// Ways to make the rows that are not settings. See setting.h for those.
 
-using Reading = uint64_t (*)(const View&);
+using Reading = std::function<uint64_t(const View&)>;
 
-// A number that cannot be written. It is a metric too, if that is named: a
-// counter if the name ends in "_total". `unit` scales it there.
-Attribute Number(std::string path, std::string help, Reading reading,
+// A number that cannot be written. It is a metric too, if that is named, and
+// `unit` scales it there.
+Attribute Number(std::string path, std::string help, const Reading& reading,
                  std::string metric = "", uint64_t unit = 1);
+// The same for a size in bcache's form.
+Attribute HumanBytes(std::string path, std::string help, const Reading& reading,
+                     std::string metric = "");
 
 Attribute Text(std::string path, std::string help,
                std::string (*show)(const View&));
 
-// A setting that is a whole number from `min` to `max`.
-Attribute NumberSetting(std::string path, std::string help,
-                        uint64_t& (*field)(raid::Settings&), uint64_t min,
-                        uint64_t max);
-
 // Something that happens when 1 is written.
 Attribute Trigger(std::string path, std::string help,
                   io::Task<absl::Status> (*act)(Target));
+
+// For the `tune` of a row that acts on one of `words`, which must last.
+inline auto OneOf(std::span<const absl::string_view> words) {
+  return [=](absl::string_view text, Tunables&) {
+    return ParseChoice(text, words).status();
+  };
+}
 
 // A line for each range: its offset and length, in `unit` bytes.
 std::string ShowRanges(const std::vector<raid::ByteRange>& ranges,

@@ -1,16 +1,14 @@
 #include <array>
 
-#include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "control/md_attributes.h"
+#include "control/md_words.h"
 #include "control/rows.h"
-#include "io/status_macros.h"
+#include "control/sections.h"
+#include "control/setting.h"
 
 namespace nbdraid::control {
 namespace {
 
-constexpr std::array<absl::string_view, 2> kJournalModes = {"write-through",
-                                                            "write-back"};
 constexpr std::array<absl::string_view, 3> kWritableStates = {
     "readonly", "clean", "active"};
 
@@ -23,40 +21,22 @@ std::string DashedUuid(const View& view) {
   return text;
 }
 
-Attribute JournalMode() {
-  return {
-      .path = "md/journal_mode",
-      .help =
-          "`write-through` answers a write once it is on the members, "
-          "`write-back` once it is in the journal. The mode in force is in "
-          "brackets. Leaving write-back drains first.",
-      .show =
-          [](const View& view) {
-            return ShowChoice(
-                static_cast<size_t>(view.all.tunables.array.journal_mode),
-                kJournalModes);
-          },
-      .tune = [](absl::string_view text, Tunables& tunables) -> absl::Status {
-        ASSIGN_OR_RETURN(const size_t mode, ParseChoice(text, kJournalModes));
-        tunables.array.journal_mode = static_cast<raid::JournalMode>(mode);
-        return absl::OkStatus();
-      }};
+std::string ShowState(const View& view) {
+  const raid::ArrayStatus& array = view.all.array;
+  if (array.failed) return "broken";
+  if (array.read_only) return "readonly";
+  return array.clean ? "clean" : "active";
 }
 
 Attribute ArrayState() {
-  return {
-      .path = "md/array_state",
-      .help =
-          "`clean`, `active` (marked dirty), `readonly`, or `broken` once "
-          "too many members have failed. Write `readonly` to refuse "
-          "writes, and `clean` or `active` to take them again.",
-      .show = [](const View& view) { return ArrayStateName(view.all.array); },
-      .tune =
-          [](absl::string_view text, Tunables&) {
-            return ParseChoice(text, kWritableStates).status();
-          },
-      .act =
-          [](Target target, const std::string& text) {
+  return {.path = "md/array_state",
+          .help =
+              "`clean`, `active` (marked dirty), `readonly`, or `broken` once "
+              "too many members have failed. Write `readonly` to refuse "
+              "writes, and `clean` or `active` to take them again.",
+          .show = ShowState,
+          .tune = OneOf(kWritableStates),
+          .act = [](Target target, const std::string& text) {
             return target.array.SetReadOnly(
                 *ParseChoice(text, kWritableStates) == 0);
           }};
@@ -64,30 +44,19 @@ Attribute ArrayState() {
 
 }  // namespace
 
-std::string JournalModeName(raid::JournalMode mode) {
-  return std::string(kJournalModes[static_cast<size_t>(mode)]);
-}
-
-std::string ArrayStateName(const raid::ArrayStatus& array) {
-  if (array.failed) return "broken";
-  if (array.read_only) return "readonly";
-  return array.clean ? "clean" : "active";
-}
-
-std::string PolicyName(raid::ConsistencyPolicy policy) {
-  constexpr std::array kNames = {"none", "resync", "bitmap", "journal", "ppl"};
-  return kNames[static_cast<size_t>(policy)];
-}
-
 Attributes StateAttributes() {
   return {
-      JournalMode(),
-      NumberSetting(
-          "md/stripe_cache_size",
-          "The size of the stripe cache, in rows of one 4 KiB page for each "
-          "member, from 17 to 1048576.",
-          [](raid::Settings& s) -> uint64_t& { return s.stripe_cache_rows; },
-          raid::kMinStripeCacheRows, raid::kMaxStripeCacheRows),
+      Setting("md/journal_mode",
+              "`write-through` answers a write once it is on the members, "
+              "`write-back` once it is in the journal. The mode in force is in "
+              "brackets. Leaving write-back drains first.",
+              &raid::Settings::journal_mode,
+              Choice<raid::JournalMode>(kJournalModes)),
+      Setting("md/stripe_cache_size",
+              "The size of the stripe cache, in rows of one 4 KiB page for "
+              "each member, from 17 to 1048576.",
+              &raid::Settings::stripe_cache_rows,
+              Count(raid::kMinStripeCacheRows, raid::kMaxStripeCacheRows)),
       Number(
           "md/stripe_cache_active", "Rows of the stripe cache in use.",
           [](const View& v) { return v.all.array.stripe_cache_active; },

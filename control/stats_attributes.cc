@@ -4,8 +4,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "control/md_attributes.h"
 #include "control/rows.h"
+#include "control/sections.h"
 #include "control/table.h"
 
 namespace nbdraid::control {
@@ -15,17 +15,10 @@ using raid::Counters;
 
 Attribute Counter(const char* name, std::string help,
                   uint64_t Counters::* field) {
-  return {.path = absl::StrCat("md/stats/", name),
-          .help = std::move(help),
-          .show =
-              [=](const View& v) {
-                return absl::StrCat(v.all.array.counters.*field);
-              },
-          .metric = Metric{.name = absl::StrCat(name, "_total"),
-                           .type = Metric::Type::kCounter,
-                           .value = [=](const View& v) {
-                             return v.all.array.counters.*field;
-                           }}};
+  return Number(
+      absl::StrCat("md/stats/", name), std::move(help),
+      [=](const View& v) { return v.all.array.counters.*field; },
+      absl::StrCat(name, "_total"));
 }
 
 uint64_t FreeBlocks(const View& view) {

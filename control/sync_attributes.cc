@@ -1,73 +1,47 @@
-#include <array>
 #include <optional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "control/md_attributes.h"
+#include "control/md_words.h"
 #include "control/rows.h"
-#include "io/status_macros.h"
+#include "control/sections.h"
+#include "control/setting.h"
 
 namespace nbdraid::control {
 namespace {
 
 using raid::SyncSettings;
 
-constexpr std::array<absl::string_view, 6> kActions = {
-    "idle", "frozen", "resync", "recover", "check", "repair"};
 constexpr uint64_t kMaxSpeed = (uint64_t{1} << 32) - 1;
 constexpr uint64_t kMaxSector = kNoLimit / io::kSectorSize;
 
-// A number, or nothing for the word `unset`.
-absl::Status ParseOptional(absl::string_view text, absl::string_view unset,
-                           uint64_t min, uint64_t max,
-                           std::optional<uint64_t>& value) {
-  if (text == unset) {
-    value.reset();
-    return absl::OkStatus();
-  }
-  const absl::StatusOr<uint64_t> number = ParseNumber(text, min, max);
-  if (!number.ok()) {
-    return absl::InvalidArgumentError(
-        absl::StrCat(number.status().message(), ", or ", unset));
-  }
-  value = *number;
-  return absl::OkStatus();
+Form<std::optional<uint64_t>> SpeedLimit(uint64_t system) {
+  return {[=](std::optional<uint64_t> local) {
+            return absl::StrCat(local.value_or(system),
+                                local ? " (local)" : " (system)");
+          },
+          CountOr("system", 1, kMaxSpeed).parse};
 }
 
-Attribute SpeedLimit(std::string path, std::string help,
-                     std::optional<uint64_t> SyncSettings::* field,
-                     uint64_t system) {
-  return {.path = std::move(path),
-          .help = std::move(help),
-          .show =
-              [=](const View& view) {
-                const std::optional<uint64_t> local =
-                    view.all.tunables.array.sync.*field;
-                return absl::StrCat(local.value_or(system),
-                                    local ? " (local)" : " (system)");
-              },
-          .tune =
-              [=](absl::string_view text, Tunables& tunables) {
-                return ParseOptional(text, "system", 1, kMaxSpeed,
-                                     tunables.array.sync.*field);
-              }};
+Attribute Transient(Attribute row) {
+  row.transient = true;
+  return row;
 }
 
 Attribute SyncAction() {
   return {
       .path = "md/sync_action",
       .help =
-          "`idle`, `frozen`, `resync`, `recover`, `check` or `repair`. "
-          "Write `check` to count mismatches, `repair` to mend them, "
-          "`idle` to stop, or `frozen` to let nothing start.",
+          "`idle`, `frozen`, `resync`, `recover`, `check` or `repair`. Write "
+          "`check` to count mismatches, `repair` to mend them, `idle` to stop, "
+          "or `frozen` to let nothing start.",
       .show =
           [](const View& v) { return SyncActionName(v.all.array.sync.action); },
-      .tune = [](absl::string_view text,
-                 Tunables&) { return ParseChoice(text, kActions).status(); },
+      .tune = OneOf(kSyncActions),
       .act =
           [](Target target, const std::string& text) {
-            return target.array.SetSyncAction(
-                static_cast<raid::SyncAction>(*ParseChoice(text, kActions)));
+            return target.array.SetSyncAction(static_cast<raid::SyncAction>(
+                *ParseChoice(text, kSyncActions)));
           },
       .metric = Metric{.name = "syncing", .value = [](const View& v) {
                          return IsSyncing(v.all.array.sync);
@@ -91,52 +65,7 @@ std::string ShowSpeed(const View& view) {
   return IsSyncing(sync) ? absl::StrCat(sync.speed) : "none";
 }
 
-Attribute SyncMin() {
-  Attribute row = NumberSetting(
-      "md/sync_min",
-      "The sector of each member at which a check or repair starts.",
-      [](raid::Settings& s) -> uint64_t& { return s.sync.min_sector; }, 0,
-      kMaxSector);
-  row.transient = true;
-  return row;
-}
-
-Attribute SyncMax() {
-  return {.path = "md/sync_max",
-          .help =
-              "The sector of each member at which a sync waits until this is "
-              "raised, or `max`.",
-          .show =
-              [](const View& v) {
-                const std::optional<uint64_t> max =
-                    v.all.tunables.array.sync.max_sector;
-                return max ? absl::StrCat(*max) : "max";
-              },
-          .tune =
-              [](absl::string_view text, Tunables& tunables) {
-                return ParseOptional(text, "max", 0, kMaxSector,
-                                     tunables.array.sync.max_sector);
-              },
-          .transient = true};
-}
-
 }  // namespace
-
-std::string SyncActionName(raid::SyncAction action) {
-  return std::string(kActions[static_cast<size_t>(action)]);
-}
-
-bool IsSyncing(const raid::SyncStatus& sync) {
-  return sync.action != raid::SyncAction::kIdle &&
-         sync.action != raid::SyncAction::kFrozen;
-}
-
-double SyncFraction(const raid::SyncStatus& sync) {
-  if (!IsSyncing(sync)) return 1;
-  if (sync.total_sectors == 0) return 0;
-  return static_cast<double>(sync.done_sectors) /
-         static_cast<double>(sync.total_sectors);
-}
 
 Attributes SyncAttributes() {
   return {
@@ -170,27 +99,32 @@ Attributes SyncAttributes() {
                                          ? v.all.array.sync.speed * io::kKiB
                                          : 0;
                             }}},
-      SpeedLimit("md/sync_speed_min",
-                 "The speed that a sync keeps up when clients are busy, in KiB "
-                 "a second. `system` restores the default.",
-                 &SyncSettings::speed_min, raid::kDefaultSyncSpeedMin),
-      SpeedLimit("md/sync_speed_max",
-                 "The speed that a sync never exceeds, in KiB a second. "
-                 "`system` restores the default.",
-                 &SyncSettings::speed_max, raid::kDefaultSyncSpeedMax),
-      SyncMin(),
-      SyncMax(),
+      Setting("md/sync_speed_min",
+              "The speed that a sync keeps up when clients are busy, in KiB a "
+              "second. `system` restores the default.",
+              &SyncSettings::speed_min, SpeedLimit(raid::kDefaultSyncSpeedMin)),
+      Setting("md/sync_speed_max",
+              "The speed that a sync never exceeds, in KiB a second. `system` "
+              "restores the default.",
+              &SyncSettings::speed_max, SpeedLimit(raid::kDefaultSyncSpeedMax)),
+      Transient(Setting(
+          "md/sync_min",
+          "The sector of each member at which a check or repair starts.",
+          &SyncSettings::min_sector, Count(0, kMaxSector))),
+      Transient(Setting("md/sync_max",
+                        "The sector of each member at which a sync waits until "
+                        "this is raised, or `max`.",
+                        &SyncSettings::max_sector,
+                        CountOr("max", 0, kMaxSector))),
       Number(
           "md/mismatch_cnt",
           "Sectors whose parity did not match in the latest check or repair.",
           [](const View& v) { return v.all.array.sync.mismatch_sectors; },
           "mismatch_sectors"),
-      NumberSetting(
-          "md/max_read_errors",
-          "A member with more read errors than this is failed. Its count is "
-          "halved every hour.",
-          [](raid::Settings& s) -> uint64_t& { return s.sync.max_read_errors; },
-          0, INT32_MAX),
+      Setting("md/max_read_errors",
+              "A member with more read errors than this is failed. Its count "
+              "is halved every hour.",
+              &SyncSettings::max_read_errors, Count(0, INT32_MAX)),
   };
 }
 

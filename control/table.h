@@ -40,9 +40,6 @@ absl::Status Tune(const Attribute& attribute, absl::string_view value,
 std::string ShortName(const raid::ArrayStatus& array,
                       const raid::DeviceStatus& device);
 
-// The table as the manual's reference page.
-std::string ReferencePage();
-
 }  // namespace nbdraid::control
 
 #endif  // NBDRAID_CONTROL_TABLE_H_

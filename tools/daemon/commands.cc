@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "control/md_attributes.h"
+#include "control/md_words.h"
 #include "control/table.h"
 #include "io/status_macros.h"
 #include "tools/daemon/manage.h"

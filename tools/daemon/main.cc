@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "control/table.h"
+#include "control/reference_page.h"
 #include "gflags/gflags.h"
 #include "io/status_macros.h"
 #include "io/system/memory_pressure.h"

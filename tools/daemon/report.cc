@@ -3,7 +3,7 @@
 #include <array>
 
 #include "absl/strings/str_cat.h"
-#include "control/md_attributes.h"
+#include "control/md_words.h"
 #include "tools/text.h"
 
 namespace nbdraid::tools {

@@ -5,7 +5,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/strip.h"
-#include "control/md_attributes.h"
+#include "control/md_words.h"
 #include "tools/config_file.h"
 #include "tools/daemon/report.h"
 #include "tools/run_directory.h"

@@ -1,6 +1,6 @@
 #include <nlohmann/json.hpp>
 
-#include "control/md_attributes.h"
+#include "control/md_words.h"
 #include "tools/daemon/report.h"
 
 namespace nbdraid::tools {

@@ -4,7 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "control/md_attributes.h"
+#include "control/md_words.h"
 #include "control/table.h"
 #include "tools/daemon/report.h"
 #include "tools/text.h"
