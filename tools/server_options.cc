@@ -2,45 +2,15 @@
 
 #include <algorithm>
 #include <array>
-#include <filesystem>
-#include <system_error>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
-#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
-#include "io/system/open_device.h"
 
 namespace nbdraid::tools {
-namespace {
-
-std::string AbsolutePath(const std::string& path) {
-  std::error_code error;
-  std::filesystem::path result;
-  // ".." stays, since it may follow a link.
-  for (const auto& part : std::filesystem::absolute(path, error)) {
-    if (part != ".") result /= part;
-  }
-  return error ? path : result.native();
-}
-
-std::string PercentEncoded(const std::string& path) {
-  std::string text;
-  for (const char c : path) {
-    if (absl::ascii_isalnum(c) || absl::StrContains("/-._", c)) {
-      text += c;
-    } else {
-      absl::StrAppendFormat(&text, "%%%02X", static_cast<uint8_t>(c));
-    }
-  }
-  return text;
-}
-
-}  // namespace
 
 std::vector<std::string> ToArguments(const ServerOptions& options) {
   constexpr std::array kModes = {"create", "assemble", "build"};
@@ -120,19 +90,17 @@ absl::StatusOr<raid::Metadata> ParseMetadata(const std::string& text) {
   return absl::InvalidArgumentError("expected 1.0, 1.1 or 1.2");
 }
 
-std::string AbsoluteDevice(const std::string& name) {
-  if (!io::IsNbdUri(name)) return AbsolutePath(name);
-  constexpr absl::string_view kSocket = "socket=";
-  const size_t found = std::min(name.find("?socket="), name.find("&socket="));
-  if (found == std::string::npos) return name;
-  const size_t start = found + 1 + kSocket.size();
-  const absl::string_view path = absl::ClippedSubstr(name, start);
-  // "%00" starts the name of an abstract socket.
-  for (const char* absolute : {"/", "%2F", "%00"}) {
-    if (absl::StartsWithIgnoreCase(path, absolute)) return name;
+absl::StatusOr<raid::Uuid> ParseUuid(absl::string_view text) {
+  const std::string digits =
+      absl::StrReplaceAll(text, {{":", ""}, {".", ""}, {"-", ""}, {" ", ""}});
+  raid::Uuid uuid{};
+  if (digits.size() != 2 * uuid.size() ||
+      !std::ranges::all_of(digits, absl::ascii_isxdigit)) {
+    return absl::InvalidArgumentError(
+        "expected a UUID of 32 hexadecimal digits");
   }
-  return absl::StrCat(name.substr(0, start), PercentEncoded(AbsolutePath(".")),
-                      "/", path);
+  std::ranges::copy(absl::HexStringToBytes(digits), uuid.begin());
+  return uuid;
 }
 
 }  // namespace nbdraid::tools

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
 #include "raid/start.h"
 
 namespace nbdraid::tools {
@@ -53,8 +54,8 @@ absl::StatusOr<std::vector<std::string>> SplitList(const std::string& list);
 // Takes mdadm's names for the version 1 superblocks.
 absl::StatusOr<raid::Metadata> ParseMetadata(const std::string& text);
 
-// `name` as a server in another directory must be given it.
-std::string AbsoluteDevice(const std::string& name);
+// 32 hexadecimal digits, with any of ":.- " among them.
+absl::StatusOr<raid::Uuid> ParseUuid(absl::string_view text);
 
 }  // namespace nbdraid::tools
 

@@ -10,6 +10,7 @@
 #include "absl/time/clock.h"
 #include "io/status_macros.h"
 #include "tools/array_directory.h"
+#include "tools/cli/absolute_device.h"
 #include "tools/cli/client.h"
 #include "tools/cli/modes.h"
 #include "tools/run_directory.h"

@@ -4,6 +4,7 @@
 #include "absl/strings/str_split.h"
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
+#include "tools/cli/absolute_device.h"
 #include "tools/cli/events.h"
 #include "tools/cli/modes.h"
 #include "tools/cli/parser.h"

@@ -11,6 +11,7 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
+#include "tools/cli/absolute_device.h"
 #include "tools/terminal.h"
 
 namespace nbdraid::tools {

@@ -16,7 +16,7 @@
 #include "tools/cli/client.h"
 #include "tools/cli/events.h"
 #include "tools/cli/modes.h"
-#include "tools/config_file.h"
+#include "tools/config/config.h"
 #include "tools/run_directory.h"
 #include "tools/terminal.h"
 #include "tools/text.h"

@@ -6,7 +6,6 @@
 #include "absl/strings/strip.h"
 #include "control/values.h"
 #include "io/status_macros.h"
-#include "tools/config_file.h"
 
 namespace nbdraid::tools {
 namespace {

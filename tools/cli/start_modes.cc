@@ -13,7 +13,7 @@
 #include "tools/cli/device_header.h"
 #include "tools/cli/launcher.h"
 #include "tools/cli/modes.h"
-#include "tools/config_file.h"
+#include "tools/config/config.h"
 #include "tools/run_directory.h"
 #include "tools/terminal.h"
 

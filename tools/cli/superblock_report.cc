@@ -5,7 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "tools/config_file.h"
+#include "tools/config/array_line.h"
 #include "tools/run_directory.h"
 #include "tools/text.h"
 

@@ -5,7 +5,6 @@
 
 #include "gflags/gflags.h"
 #include "io/status_macros.h"
-#include "tools/config_file.h"
 #include "tools/run_directory.h"
 
 DEFINE_string(mode, "assemble", "create, assemble or build");

@@ -6,7 +6,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/strip.h"
 #include "control/md_words.h"
-#include "tools/config_file.h"
+#include "tools/config/array_line.h"
 #include "tools/daemon/report.h"
 #include "tools/run_directory.h"
 #include "tools/text.h"

@@ -1,4 +1,4 @@
-#include "tools/config_array.h"
+#include "tools/config/array_line.h"
 
 #include <algorithm>
 #include <array>
@@ -7,18 +7,17 @@
 #include <span>
 
 #include "absl/strings/ascii.h"
-#include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 #include "control/table.h"
 #include "control/values.h"
 #include "io/status_macros.h"
 #include "io/system/open_device.h"
 #include "io/system/socket.h"
-#include "tools/config_devices.h"
+#include "tools/config/devices.h"
 #include "tools/run_directory.h"
+#include "tools/server_options.h"
 
 namespace nbdraid::tools {
 namespace {
@@ -162,17 +161,6 @@ std::string DerivedName(const ArrayConfig& array) {
 
 }  // namespace
 
-absl::StatusOr<Tag> ParseTag(const Word& word) {
-  const size_t equals = word.text.find('=');
-  if (equals == 0 || equals == std::string::npos ||
-      equals + 1 == word.text.size()) {
-    return word.Error(absl::StrCat("expected TAG=VALUE with no spaces, not \"",
-                                   word.text, "\""));
-  }
-  return Tag{.name = absl::AsciiStrToLower(word.text.substr(0, equals)),
-             .value = word.text.substr(equals + 1)};
-}
-
 absl::StatusOr<std::string> ParseSetting(const Tag& tag) {
   const absl::StatusOr<const control::Attribute*> attribute =
       control::FindAttribute(tag.name);
@@ -249,19 +237,6 @@ std::string FormatArrayLine(const ArrayConfig& array) {
   for (const std::string& setting : array.settings)
     absl::StrAppend(&line, " ", QuoteWord(setting));
   return line;
-}
-
-absl::StatusOr<raid::Uuid> ParseUuid(absl::string_view text) {
-  const std::string digits =
-      absl::StrReplaceAll(text, {{":", ""}, {".", ""}, {"-", ""}, {" ", ""}});
-  raid::Uuid uuid{};
-  if (digits.size() != 2 * uuid.size() ||
-      !std::ranges::all_of(digits, absl::ascii_isxdigit)) {
-    return absl::InvalidArgumentError(
-        "expected a UUID of 32 hexadecimal digits");
-  }
-  std::ranges::copy(absl::HexStringToBytes(digits), uuid.begin());
-  return uuid;
 }
 
 }  // namespace nbdraid::tools

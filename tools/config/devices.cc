@@ -1,4 +1,4 @@
-#include "tools/config_devices.h"
+#include "tools/config/devices.h"
 
 #include <glob.h>
 

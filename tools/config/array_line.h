@@ -1,5 +1,5 @@
-#ifndef NBDRAID_TOOLS_CONFIG_FILE_H_
-#define NBDRAID_TOOLS_CONFIG_FILE_H_
+#ifndef NBDRAID_TOOLS_CONFIG_ARRAY_LINE_H_
+#define NBDRAID_TOOLS_CONFIG_ARRAY_LINE_H_
 
 #include <cstdint>
 #include <optional>
@@ -9,6 +9,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "raid/superblock.h"
+#include "tools/config/syntax.h"
 
 namespace nbdraid::tools {
 
@@ -46,29 +47,17 @@ struct ArrayConfig {
   std::vector<std::string> settings;  // "NAME=VALUE"
 };
 
-// A file in mdadm.conf's syntax. See nbdraid.conf(5).
-struct Config {
-  // The existing files and the URIs that may hold part of `array`, each once:
-  // those of its own list, else of the DEVICE lines, else every partition.
-  std::vector<std::string> Candidates(const ArrayConfig& array) const;
+// Checks a tag against the attribute table, and gives "NAME=VALUE". NotFound
+// means that there is no such attribute.
+absl::StatusOr<std::string> ParseSetting(const Tag& tag);
 
-  std::string path;  // The first place that was looked at, for messages.
-  std::vector<std::string> devices;  // Patterns, URIs or "partitions".
-  std::vector<ArrayConfig> arrays;
-  std::string program;
-  std::vector<std::string> notices;  // What the user may not have meant.
-};
-
-// Reads a file, or a folder's *.conf files. With no path it reads the default
-// ones, which need not exist. An error starts with "file:line: ".
-absl::StatusOr<Config> ReadConfig(const std::optional<std::string>& path);
+// Relative paths in the statement are from `folder`.
+absl::StatusOr<ArrayConfig> ParseArray(const Statement& statement,
+                                       const std::string& folder);
 
 // A line, with no newline, that reads back as `array`.
 std::string FormatArrayLine(const ArrayConfig& array);
 
-// 32 hexadecimal digits, with any of ":.- " among them.
-absl::StatusOr<raid::Uuid> ParseUuid(absl::string_view text);
-
 }  // namespace nbdraid::tools
 
-#endif  // NBDRAID_TOOLS_CONFIG_FILE_H_
+#endif  // NBDRAID_TOOLS_CONFIG_ARRAY_LINE_H_

@@ -1,4 +1,4 @@
-#include "tools/config_file.h"
+#include "tools/config/config.h"
 
 #include <unistd.h>
 
@@ -14,10 +14,11 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
-#include "tools/config_array.h"
-#include "tools/config_devices.h"
-#include "tools/config_syntax.h"
+#include "tools/config/array_line.h"
+#include "tools/config/devices.h"
+#include "tools/config/syntax.h"
 #include "tools/run_directory.h"
+#include "tools/server_options.h"
 #include "tools/text.h"
 
 namespace nbdraid::tools {

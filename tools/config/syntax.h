@@ -26,6 +26,14 @@ using Statement = std::vector<Word>;
 absl::StatusOr<std::vector<Statement>> SplitStatements(
     absl::string_view content, const std::string& file);
 
+// A word of the form TAG=VALUE.
+struct Tag {
+  std::string name;  // In lower case.
+  std::string value;
+};
+
+absl::StatusOr<Tag> ParseTag(const Word& word);
+
 // Quotes `text`, which has no line end, as needed to make it one word.
 std::string QuoteWord(absl::string_view text);
 

@@ -1,4 +1,4 @@
-#include "tools/config_syntax.h"
+#include "tools/config/syntax.h"
 
 #include <iconv.h>
 
@@ -114,6 +114,17 @@ absl::StatusOr<std::vector<Statement>> SplitStatements(
                              words.end());
   }
   return statements;
+}
+
+absl::StatusOr<Tag> ParseTag(const Word& word) {
+  const size_t equals = word.text.find('=');
+  if (equals == 0 || equals == std::string::npos ||
+      equals + 1 == word.text.size()) {
+    return word.Error(absl::StrCat("expected TAG=VALUE with no spaces, not \"",
+                                   word.text, "\""));
+  }
+  return Tag{.name = absl::AsciiStrToLower(word.text.substr(0, equals)),
+             .value = word.text.substr(equals + 1)};
 }
 
 std::string QuoteWord(absl::string_view text) {

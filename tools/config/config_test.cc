@@ -1,4 +1,4 @@
-#include "tools/config_file.h"
+#include "tools/config/config.h"
 
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
@@ -9,6 +9,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "tools/server_options.h"
 
 namespace nbdraid::tools {
 namespace {
