@@ -9,6 +9,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "io/buffer.h"
 
 namespace nbdraid::tools {
 namespace {
@@ -57,6 +58,10 @@ std::string BothSizes(uint64_t bytes) {
   if (bytes < uint64_t{5000} * 1024) return "";
   return absl::StrCat(" (", BinarySize(bytes), " ",
                       ScaledSize(bytes, 1000, "B"), ")");
+}
+
+std::string Sectors(uint64_t count) {
+  return absl::StrCat(count, " sectors", BothSizes(count * io::kSectorSize));
 }
 
 std::string CalendarTime(absl::Time time) {

@@ -19,6 +19,9 @@ std::string BinarySize(uint64_t bytes);
 // " (198.00 MiB 207.62 MB)". As in mdadm, a small size gives nothing.
 std::string BothSizes(uint64_t bytes);
 
+// "405504 sectors (198.00 MiB 207.62 MB)"
+std::string Sectors(uint64_t count);
+
 // Local time, as ctime writes it.
 std::string CalendarTime(absl::Time time);
 

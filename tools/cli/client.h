@@ -3,18 +3,14 @@
 
 #include <sys/types.h>
 
-#include <functional>
 #include <map>
 #include <string>
 #include <utility>
-#include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "control/message.h"
 #include "io/system/unique_fd.h"
-#include "tools/cli/command.h"
-#include "tools/cli/modes.h"
 
 namespace nbdraid::tools {
 
@@ -52,21 +48,6 @@ using AttributeValues = std::map<std::string, std::string>;
 absl::StatusOr<AttributeValues> ListAttributes(
     const std::string& array,
     absl::Duration patience = absl::InfiniteDuration());
-
-// The arrays whose servers are alive.
-std::vector<std::string> RunningArrays();
-
-// The arrays that are the command's operands, or for --scan the running ones,
-// each after those whose exports are its devices.
-absl::StatusOr<std::vector<std::string>> ChosenArrays(const Command& command);
-
-// Runs `job` on each of them, prints its errors, and gives the exit status.
-Outcome ForEachArray(
-    const Command& command,
-    const std::function<absl::Status(const std::string&)>& job);
-
-// Makes a refusal by the server a failure, and not a mistake of usage.
-absl::Status AsFailure(const absl::Status& status);
 
 }  // namespace nbdraid::tools
 

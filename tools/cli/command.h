@@ -40,7 +40,6 @@ struct ManageStep {
 
 struct MonitorOptions {
   std::string program;
-  std::optional<uint32_t> delay_seconds;
   uint32_t increment = 20;  // Percent between RebuildNN events.
   bool oneshot = false;
   bool daemonise = false;

@@ -5,6 +5,7 @@
 #include "io/status_macros.h"
 #include "io/system/open_device.h"
 #include "tools/cli/device_header.h"
+#include "tools/cli/journal_report.h"
 #include "tools/cli/modes.h"
 #include "tools/cli/superblock_report.h"
 #include "tools/terminal.h"

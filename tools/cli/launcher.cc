@@ -1,9 +1,11 @@
 #include "tools/cli/launcher.h"
 
 #include <spawn.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <csignal>
 #include <cstring>
@@ -11,7 +13,9 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
 #include "tools/cli/absolute_device.h"
+#include "tools/run_directory.h"
 #include "tools/terminal.h"
 
 namespace nbdraid::tools {
@@ -31,6 +35,29 @@ void MakePathsAbsolute(ServerOptions& options) {
 }
 
 }  // namespace
+
+absl::StatusOr<ServerOptions> NamedServer(const Command& command,
+                                          StartMode mode) {
+  if (command.operands.empty())
+    return absl::InvalidArgumentError(
+        "no array given; put a name such as md0 before the devices");
+  ServerOptions options = command.server;
+  options.mode = mode;
+  options.devices.assign(command.operands.begin() + 1, command.operands.end());
+  const std::string& first = command.operands.front();
+  ASSIGN_OR_RETURN(options.name, ArrayName(first));
+  // Taken as the name, a member would be silently left out.
+  struct stat file{};
+  if (first == options.name && !options.devices.empty() &&
+      std::ranges::count(options.devices, first) == 0 &&
+      stat(first.c_str(), &file) == 0 && !S_ISDIR(file.st_mode)) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        first,
+        " is a file; put the array's name first, or if that is its name write ",
+        ArrayDevice(first)));
+  }
+  return options;
+}
 
 Outcome LaunchServer(ServerOptions options) {
   MakePathsAbsolute(options);

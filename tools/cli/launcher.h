@@ -1,10 +1,17 @@
 #ifndef NBDRAID_TOOLS_CLI_LAUNCHER_H_
 #define NBDRAID_TOOLS_CLI_LAUNCHER_H_
 
-#include "tools/cli/modes.h"
+#include "absl/status/statusor.h"
+#include "tools/cli/command.h"
+#include "tools/cli/outcome.h"
 #include "tools/server_options.h"
 
 namespace nbdraid::tools {
+
+// The command's options, with its first operand as the array and the rest as
+// devices.
+absl::StatusOr<ServerOptions> NamedServer(const Command& command,
+                                          StartMode mode);
 
 // Runs the nbdraidd that is beside this program, and returns once it serves or
 // has said why not. In the foreground this process becomes the server.

@@ -3,14 +3,10 @@
 
 #include <span>
 
-#include "absl/status/statusor.h"
 #include "tools/cli/command.h"
+#include "tools/cli/outcome.h"
 
 namespace nbdraid::tools {
-
-// An exit status, or an error that is still to be printed. Then InvalidArgument
-// is a mistake in the command line, and gives the exit status for that.
-using Outcome = absl::StatusOr<int>;
 
 struct ModeInfo {
   Mode mode;
@@ -29,32 +25,28 @@ inline const ModeInfo& InfoOf(Mode mode) {
   return Modes()[static_cast<size_t>(mode)];
 }
 
-// start_modes.cc
+// Each of these has a file of its name.
 Outcome RunCreate(const Command& command);
 Outcome RunAssemble(const Command& command);
 Outcome RunBuild(const Command& command);
-
-// change_modes.cc
 Outcome RunManage(const Command& command);
 Outcome RunStop(const Command& command);
+Outcome RunDetail(const Command& command);
+Outcome RunStatus(const Command& command);
+Outcome RunMonitor(const Command& command);
+Outcome RunWait(const Command& command);
+
+// attribute_modes.cc
+Outcome RunGet(const Command& command);
+Outcome RunSet(const Command& command);
 Outcome RunAction(const Command& command);
 Outcome RunReadOnly(const Command& command);
 Outcome RunReadWrite(const Command& command);
-Outcome RunSet(const Command& command);
-
-// look_modes.cc
-Outcome RunDetail(const Command& command);
-Outcome RunStatus(const Command& command);
-Outcome RunWait(const Command& command);
-Outcome RunGet(const Command& command);
 
 // device_modes.cc
 Outcome RunExamine(const Command& command);
 Outcome RunExamineJournal(const Command& command);
 Outcome RunZeroSuperblock(const Command& command);
-
-// monitor.cc
-Outcome RunMonitor(const Command& command);
 
 }  // namespace nbdraid::tools
 

@@ -13,6 +13,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "io/status_macros.h"
+#include "tools/cli/chosen_arrays.h"
 #include "tools/cli/client.h"
 #include "tools/cli/events.h"
 #include "tools/cli/modes.h"

@@ -2,7 +2,6 @@
 #define NBDRAID_TOOLS_CLI_OPTIONS_H_
 
 #include <cstdint>
-#include <initializer_list>
 #include <span>
 #include <string>
 
@@ -11,36 +10,46 @@
 
 namespace nbdraid::tools {
 
+// Written as `kCreate | kAssemble`.
 class ModeSet {
  public:
-  constexpr ModeSet(std::initializer_list<Mode> modes) {
-    for (const Mode mode : modes) bits_ |= Bit(mode);
+  // NOLINTNEXTLINE(google-explicit-constructor): one mode is a set too.
+  constexpr ModeSet(Mode mode) : bits_(uint32_t{1} << static_cast<int>(mode)) {}
+  static constexpr ModeSet All() { return ModeSet(~uint32_t{0}); }
+
+  constexpr bool contains(Mode mode) const {
+    return (bits_ & ModeSet(mode).bits_) != 0;
   }
-  constexpr bool contains(Mode mode) const { return (bits_ & Bit(mode)) != 0; }
+  constexpr ModeSet operator|(Mode mode) const {
+    return ModeSet(bits_ | ModeSet(mode).bits_);
+  }
 
  private:
-  static constexpr uint32_t Bit(Mode mode) {
-    return uint32_t{1} << static_cast<int>(mode);
-  }
+  constexpr explicit ModeSet(uint32_t bits) : bits_(bits) {}
 
-  uint32_t bits_ = 0;
+  uint32_t bits_;
 };
+
+constexpr ModeSet operator|(Mode a, Mode b) { return ModeSet(a) | b; }
 
 // An option of some modes. As in mdadm, a name or a letter may mean different
 // things in different modes.
 struct Option {
   const char* name;
   char letter;  // Or 0.
-  const char*
-      argument;  // Null if it takes none. In brackets if it is optional.
+  // Null if it takes none. In brackets if it is optional.
+  const char* argument;
   ModeSet modes;
-  const char*
-      help;  // Null for a second name, or an option that is only refused.
+  // Null for a second name, or an option that is only refused or ignored.
+  const char* help;
   // An error says what was expected. If null, the option begins a ManageStep.
   absl::Status (*apply)(Command&, const std::string& value);
 };
 
+// All of them, in the order of --help.
 std::span<const Option> Options();
+// Those of --create, --assemble and --build, which come first.
+std::span<const Option> StartOptions();
 
 }  // namespace nbdraid::tools
 

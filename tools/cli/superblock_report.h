@@ -3,7 +3,6 @@
 
 #include <string>
 
-#include "raid/start.h"
 #include "tools/cli/command.h"
 #include "tools/cli/device_header.h"
 
@@ -12,10 +11,6 @@ namespace nbdraid::tools {
 // What --examine prints for one device. For Format::kBrief it is the line of
 // the device's array, and empty if it has none.
 std::string DescribeHeader(const DeviceHeader& header, Format format);
-
-// What --examine-journal prints for one.
-std::string DescribeJournal(const std::string& name,
-                            const raid::JournalReport& report, Format format);
 
 }  // namespace nbdraid::tools
 

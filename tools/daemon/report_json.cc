@@ -1,12 +1,9 @@
-#include <nlohmann/json.hpp>
-
 #include "control/md_words.h"
 #include "tools/daemon/report.h"
+#include "tools/json.h"
 
 namespace nbdraid::tools {
 namespace {
-
-using Json = nlohmann::ordered_json;
 
 Json Ranges(const std::vector<raid::ByteRange>& ranges) {
   Json list = Json::array();
@@ -88,7 +85,7 @@ std::string DetailJson(const Served& served, const control::Snapshot& now) {
                {"journal", Journal(now)},
                {"cache", Cache(now.cache)},
                {"devices", Devices(array)}});
-  return json.dump(2, ' ', false, Json::error_handler_t::replace);
+  return Dump(json);
 }
 
 }  // namespace nbdraid::tools

@@ -2,6 +2,8 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cstdio>
+#include <map>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
@@ -10,25 +12,16 @@
 #include "absl/strings/strip.h"
 #include "absl/time/clock.h"
 #include "io/status_macros.h"
+#include "tools/cli/chosen_arrays.h"
 #include "tools/cli/client.h"
 #include "tools/cli/modes.h"
-#include "tools/run_directory.h"
 #include "tools/terminal.h"
 #include "tools/text.h"
 
 namespace nbdraid::tools {
 namespace {
 
-using control::Words;
-
-constexpr int kExitDetailError = 4;
 constexpr absl::Duration kStatusPatience = absl::Seconds(10);
-
-const char* FormatName(const Command& command) {
-  if (command.format == Format::kJson) return "json";
-  if (command.format == Format::kExport) return "export";
-  return command.format == Format::kBrief || command.scan ? "brief" : "text";
-}
 
 // Says how much an array's clients have moved since the last look.
 class TrafficMeter {
@@ -97,38 +90,7 @@ std::string Redrawn(const std::string& page) {
   return screen + "\x1b[J";
 }
 
-// Whether there was anything to wait for.
-absl::StatusOr<bool> AwaitSync(const std::string& array) {
-  ProgressLine line;
-  absl::Duration pause = absl::Milliseconds(5);
-  for (bool waited = false;; waited = true) {
-    ASSIGN_OR_RETURN(const Words progress, Request(array, {"progress"}));
-    if (progress.empty()) return waited;
-    if (line.due()) line.Show(progress.front());
-    absl::SleepFor(pause);
-    pause = std::min(pause * 1.2, absl::Milliseconds(200));
-  }
-}
-
 }  // namespace
-
-Outcome RunDetail(const Command& command) {
-  int health = 0;
-  std::vector<std::string> texts;
-  ASSIGN_OR_RETURN(
-      const int status,
-      ForEachArray(command, [&](const std::string& array) -> absl::Status {
-        ASSIGN_OR_RETURN(const Words reply,
-                         Request(array, {"detail", FormatName(command)}));
-        texts.push_back(reply[0]);
-        health = std::max(health, reply[1][0] - '0');
-        return absl::OkStatus();
-      }));
-  Print(JoinOutputs(texts, command.format == Format::kJson,
-                    command.scan || command.operands.size() > 1));
-  if (!command.test) return status;
-  return status == kExitSuccess ? health : kExitDetailError;
-}
 
 Outcome RunStatus(const Command& command) {
   std::vector<std::string> named;
@@ -144,42 +106,6 @@ Outcome RunStatus(const Command& command) {
   }
   Print(StatusPage(named, nullptr, all_answered));
   return all_answered ? kExitSuccess : kExitFailure;
-}
-
-Outcome RunWait(const Command& command) {
-  bool waited = false;
-  ASSIGN_OR_RETURN(const int status,
-                   ForEachArray(command, [&](const std::string& array) {
-                     const absl::StatusOr<bool> result = AwaitSync(array);
-                     waited |= result.value_or(false);
-                     return result.status();
-                   }));
-  return waited ? status : kExitFailure;
-}
-
-Outcome RunGet(const Command& command) {
-  if (command.operands.empty())
-    return absl::InvalidArgumentError(
-        "--get takes an array and names, as in: nbdraid --get md0 "
-        "journal_mode");
-  ASSIGN_OR_RETURN(const std::string array,
-                   ArrayName(command.operands.front()));
-  if (command.operands.size() == 1) {
-    ASSIGN_OR_RETURN(const AttributeValues values, ListAttributes(array));
-    for (const auto& [path, value] : values) {
-      for (const absl::string_view line : absl::StrSplit(value, '\n')) {
-        Print(
-            Printable(absl::StrCat(absl::StripPrefix(path, "md/"), ":", line)) +
-            "\n");
-      }
-    }
-    return kExitSuccess;
-  }
-  Words request = command.operands;
-  request.front() = "get";
-  ASSIGN_OR_RETURN(const Words values, Request(array, request));
-  for (const std::string& value : values) Print(value + "\n");
-  return kExitSuccess;
 }
 
 }  // namespace nbdraid::tools

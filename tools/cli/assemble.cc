@@ -1,12 +1,7 @@
-#include <sys/stat.h>
-#include <unistd.h>
-
 #include <algorithm>
-#include <array>
 #include <set>
 #include <utility>
 
-#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
 #include "tools/cli/client.h"
@@ -19,66 +14,6 @@
 
 namespace nbdraid::tools {
 namespace {
-
-constexpr size_t kMaxSuperblockName = 32;
-
-// The command's options, with its first operand as the array and the rest as
-// devices.
-absl::StatusOr<ServerOptions> NamedServer(const Command& command,
-                                          StartMode mode) {
-  if (command.operands.empty())
-    return absl::InvalidArgumentError(
-        "no array given; put a name such as md0 before the devices");
-  ServerOptions options = command.server;
-  options.mode = mode;
-  options.devices.assign(command.operands.begin() + 1, command.operands.end());
-  const std::string& first = command.operands.front();
-  ASSIGN_OR_RETURN(options.name, ArrayName(first));
-  // Taken as the name, a member would be silently left out.
-  struct stat file{};
-  if (first == options.name && !options.devices.empty() &&
-      std::ranges::count(options.devices, first) == 0 &&
-      stat(first.c_str(), &file) == 0 && !S_ISDIR(file.st_mode)) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        first,
-        " is a file; put the array's name first, or if that is its name write ",
-        ArrayDevice(first)));
-  }
-
-  return options;
-}
-
-// mdadm's "host:name", by which Linux knows an array to be this machine's own.
-absl::StatusOr<std::string> SuperblockName(const Command& command,
-                                           const std::string& array) {
-  std::string name = command.server.shape.name;
-  if (name.size() > kMaxSuperblockName) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("invalid --name '", name, "': expected at most 32 bytes"));
-  }
-  if (name.empty())
-    name = DefaultSuperblockName(array).substr(0, kMaxSuperblockName);
-  std::array<char, 256> this_host{};
-  gethostname(this_host.data(), this_host.size() - 1);
-  const std::string host = command.homehost.value_or(this_host.data());
-  const std::string full = absl::StrCat(host, ":", name);
-  const bool bare = host == "<none>" || absl::StrContains(name, ':') ||
-                    full.size() > kMaxSuperblockName;
-  return bare ? name : full;
-}
-
-absl::Status ApplyPolicy(const std::string& policy, ServerOptions& options) {
-  options.shape.bitmap |= policy == "bitmap";
-  const char* implied = !options.journals.empty() ? "journal"
-                        : options.shape.bitmap    ? "bitmap"
-                                                  : "resync";
-  if (policy.empty() || policy == implied) return absl::OkStatus();
-  return absl::InvalidArgumentError(absl::StrCat(
-      "--consistency-policy=", policy,
-      policy == "journal"
-          ? " needs --write-journal"
-          : " goes with neither --write-journal nor another --bitmap"));
-}
 
 // Those of `candidates` that belong to the array.
 absl::StatusOr<std::vector<std::string>> FindDevices(
@@ -209,30 +144,6 @@ Outcome AssembleFromConfig(const Command& command) {
 
 }  // namespace
 
-Outcome RunCreate(const Command& command) {
-  ASSIGN_OR_RETURN(ServerOptions options,
-                   NamedServer(command, StartMode::kCreate));
-  ASSIGN_OR_RETURN(options.shape.name, SuperblockName(command, options.name));
-  RETURN_IF_ERROR(ApplyPolicy(command.consistency_policy, options));
-  if (!command.level_given)
-    return absl::FailedPreconditionError(
-        "no level given; add --level=4, 5 or 6");
-  if (!command.raid_devices)
-    return absl::FailedPreconditionError(
-        "no raid-devices specified; add --raid-devices=N");
-  const size_t wanted = *command.raid_devices + options.spares;
-  if (options.devices.size() != wanted) {
-    return absl::FailedPreconditionError(absl::StrCat(
-        "--raid-devices",
-        options.spares > 0 ? " and --spare-devices ask" : " asks", " for ",
-        wanted, " devices, and ", options.devices.size(), " are given; ",
-        options.devices.size() < wanted
-            ? "add more, or 'missing' for an empty slot"
-            : "--spare-devices makes spares of the rest"));
-  }
-  return LaunchServer(std::move(options));
-}
-
 Outcome RunAssemble(const Command& command) {
   if (command.scan || command.operands.size() == 1)
     return AssembleFromConfig(command);
@@ -244,15 +155,6 @@ Outcome RunAssemble(const Command& command) {
                                 .superblock_name = options.shape.name};
     ASSIGN_OR_RETURN(options.devices, FindDevices(wanted, options.devices));
   }
-  return LaunchServer(std::move(options));
-}
-
-Outcome RunBuild(const Command& command) {
-  ASSIGN_OR_RETURN(ServerOptions options,
-                   NamedServer(command, StartMode::kBuild));
-  if (options.devices.empty())
-    return absl::InvalidArgumentError(
-        "no volume given; write: nbdraid --build NAME VOLUME");
   return LaunchServer(std::move(options));
 }
 
