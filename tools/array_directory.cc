@@ -105,15 +105,4 @@ void ArrayDirectory::Clear() const {
   }
 }
 
-absl::Status ArrayDirectory::WritePid() const {
-  const std::string path = PathOf(kPidFile);
-  const std::string text = absl::StrCat(getpid(), "\n");
-  const io::UniqueFd file(
-      open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644));
-  if (!file.valid() || write(file.get(), text.data(), text.size()) < 0) {
-    return absl::ErrnoToStatus(errno, absl::StrCat("cannot write ", path));
-  }
-  return absl::OkStatus();
-}
-
 }  // namespace nbdraid::tools

@@ -5,7 +5,6 @@
 #include <string>
 #include <utility>
 
-#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "io/system/unique_fd.h"
 
@@ -24,8 +23,6 @@ class ArrayDirectory {
 
   const std::string& path() const { return path_; }
   std::string PathOf(const char* file) const { return path_ + "/" + file; }
-
-  absl::Status WritePid() const;
 
  private:
   ArrayDirectory(std::string path, io::UniqueFd lock)

@@ -21,6 +21,7 @@ MD_IMAGES = ROOT / "testdata" / "md-images"
 KIB = 1024
 MIB = 1024 * KIB
 TIMEOUT = 120
+AWKWARD = "a'b\"$(touch x)`;\\, é"
 
 
 def wait_for(condition, timeout=TIMEOUT):

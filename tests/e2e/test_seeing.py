@@ -1,17 +1,14 @@
-"""--detail, --examine, --status, --wait and --monitor."""
+"""--detail, --examine, --status and --wait."""
 
 import json
 import os
 import re
 import select
 import signal
-import subprocess
 
 import pytest
 import superblock
-from harness import MIB, TIMEOUT, wait_for
-
-AWKWARD = "a'b\"$(touch x)`;\\, é"
+from harness import AWKWARD, MIB, TIMEOUT, wait_for
 
 
 class Terminal:
@@ -147,39 +144,3 @@ def test_examine_several_devices(lab):
     (line,) = lab.run("--examine", "--scan", *array.devices).stdout.splitlines()
     assert line.startswith("ARRAY /dev/md0 ") and array.detail()["uuid"] in line
     assert "not a journal" in lab.run("--examine-journal", array.members[0], status=1).stderr
-
-
-def test_monitor_runs_the_program_on_each_event(lab):
-    program, record = lab.dir / "on event", lab.dir / "events"
-    program.write_text(f'#!/bin/sh\nprintf "%s|%s|%s\\n" "$1" "$2" "$3" >> {record}\n')
-    program.chmod(0o755)
-    record.touch()
-    seen = []
-
-    def expect(*events):
-        seen.extend(events)
-        wait_for(lambda: len(record.read_text().splitlines()) >= len(seen))
-        assert record.read_text().splitlines() == seen
-
-    array = lab.create("--size=8M", "--set=sync_max=0", members=[lab.disk(AWKWARD), *lab.disks(2)])
-    lab.spawn("nbdraid", "--monitor", "--scan", "--test", "--program", program, stdout=subprocess.DEVNULL)
-    expect("TestMessage|/dev/md0|")
-    array.manage("--fail", AWKWARD)
-    expect(f"Fail|/dev/md0|{lab.dir / AWKWARD}")
-    assert "DegradedArray on /dev/md0" in lab.run("-F", "-1", "md0").stdout
-    array.manage("--add", lab.disk("new.img"))
-    expect("RebuildStarted|/dev/md0|")
-    array.set("sync_max", 4096)
-    expect("Rebuild25|/dev/md0|")
-    array.set("sync_max", "max")
-    expect("RebuildFinished|/dev/md0|", f"SpareActive|/dev/md0|{lab.dir}/new.img")
-    superblock.write_at(array.members[1], superblock.data_start(array.members[1]), b"bit rot")
-    assert array.mismatches() == 8
-    expect("RebuildStarted|/dev/md0|", "RebuildFinished|/dev/md0| mismatches found: 8 (on raid level 5)")
-    array.manage("--fail", array.journal)
-    expect(f"Fail|/dev/md0|{array.journal}")
-    array.kill()
-    expect("DeviceDisappeared|/dev/md0|")
-    lab.create(name="home")
-    expect("NewArray|/dev/md/home|")
-    assert not (lab.dir / "x").exists()

@@ -1,18 +1,20 @@
-#include <fcntl.h>
 #include <spawn.h>
 #include <sys/wait.h>
 #include <syslog.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
+#include <csignal>
 #include <cstring>
-#include <fstream>
+#include <map>
 #include <set>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "io/status_macros.h"
+#include "tools/background.h"
 #include "tools/cli/chosen_arrays.h"
 #include "tools/cli/client.h"
 #include "tools/cli/events.h"
@@ -29,6 +31,30 @@ namespace {
 constexpr absl::Duration kInterval = absl::Milliseconds(500);
 constexpr absl::Duration kPatience = absl::Seconds(30);
 
+int PriorityOf(const Event& event) {
+  const std::string& name = event.name;
+  if (name.starts_with("Fail") || name == "DegradedArray" ||
+      name == "DeviceDisappeared")
+    return LOG_CRIT;
+  return name.starts_with("Rebuild") || name == "SparesMissing" ? LOG_WARNING
+                                                                : LOG_INFO;
+}
+
+// No shell sees the names.
+void RunProgram(const std::string& program, const std::string& device,
+                const Event& event) {
+  const char* const argv[] = {
+      program.c_str(), event.name.c_str(), device.c_str(),
+      event.detail.empty() ? nullptr : event.detail.c_str(), nullptr};
+  pid_t child = 0;
+  if (const int error = posix_spawnp(&child, argv[0], nullptr, nullptr,
+                                     const_cast<char* const*>(argv), environ)) {
+    Say(absl::StrCat("cannot run ", program, ": ", std::strerror(error)));
+  } else {
+    TEMP_FAILURE_RETRY(waitpid(child, nullptr, 0));
+  }
+}
+
 class Monitor {
  public:
   Monitor(const Command& command, Config config,
@@ -37,6 +63,7 @@ class Monitor {
         config_(std::move(config)),
         arrays_(arrays.begin(), arrays.end()) {}
 
+  // Notes what has happened since the last look.
   void Look() {
     if (command_.scan) {
       for (const std::string& array : ListArrays()) arrays_.insert(array);
@@ -45,26 +72,43 @@ class Monitor {
     first_look_ = false;
   }
 
+  // Tells of what has been noted.
+  void Report() {
+    const MonitorOptions& options = command_.monitor;
+    const std::string& program =
+        options.program.empty() ? config_.program : options.program;
+    for (const auto& [array, event] : std::exchange(noted_, {})) {
+      const std::string device = ArrayDevice(array);
+      const std::string line = Printable(
+          absl::StrCat(event.name, " on ", device,
+                       event.detail.empty() ? "" : " ", event.detail));
+      Print(absl::StrCat(CalendarTime(absl::Now()), ": ", line, "\n"));
+      if (options.syslog) syslog(PriorityOf(event), "%s", line.c_str());
+      if (!program.empty()) RunProgram(program, device, event);
+    }
+  }
+
  private:
   void LookAt(const std::string& array) {
+    const auto note = [&](const Event& event) {
+      noted_.emplace_back(array, event);
+    };
     const absl::StatusOr<AttributeValues> values =
         ListAttributes(array, kPatience);
-    if (first_look_ && command_.test) Report(array, {.name = "TestMessage"});
+    if (first_look_ && command_.test) note({.name = "TestMessage"});
     if (!values.ok()) {
       if (seen_.erase(array) > 0 || first_look_)
-        Report(array, {.name = "DeviceDisappeared"});
+        note({.name = "DeviceDisappeared"});
       return;
     }
     const Health now = Health::FromAttributes(*values);
     const auto before = seen_.find(array);
-    if (before == seen_.end() && !first_look_)
-      Report(array, {.name = "NewArray"});
-    for (const Event& event :
-         before == seen_.end()
-             ? FirstEvents(now, ExpectedSpares(array))
-             : EventsBetween(before->second, now, command_.monitor.increment)) {
-      Report(array, event);
-    }
+    if (before == seen_.end() && !first_look_) note({.name = "NewArray"});
+    std::ranges::for_each(
+        before == seen_.end()
+            ? FirstEvents(now, ExpectedSpares(array))
+            : EventsBetween(before->second, now, command_.monitor.increment),
+        note);
     seen_[array] = now;
   }
 
@@ -74,83 +118,70 @@ class Monitor {
     return line == config_.arrays.end() ? 0 : line->spares;
   }
 
-  void Report(const std::string& array, const Event& event) const {
-    const std::string device = ArrayDevice(array);
-    const std::string line =
-        Printable(absl::StrCat(event.name, " on ", device,
-                               event.detail.empty() ? "" : " ", event.detail));
-    Print(absl::StrCat(CalendarTime(absl::Now()), ": ", line, "\n"));
-    const bool grave =
-        event.name.starts_with("Fail") || event.name.starts_with("De");
-    if (command_.monitor.syslog)
-      syslog(LOG_DAEMON | (grave ? LOG_CRIT : LOG_INFO), "%s", line.c_str());
-
-    const std::string& program = command_.monitor.program.empty()
-                                     ? config_.program
-                                     : command_.monitor.program;
-    if (program.empty()) return;
-    // No shell sees these names.
-    const char* const argv[] = {
-        program.c_str(), event.name.c_str(), device.c_str(),
-        event.detail.empty() ? nullptr : event.detail.c_str(), nullptr};
-    pid_t child = 0;
-    if (const int error =
-            posix_spawnp(&child, argv[0], nullptr, nullptr,
-                         const_cast<char* const*>(argv), environ)) {
-      Say(absl::StrCat("cannot run ", program, ": ", std::strerror(error)));
-    } else {
-      TEMP_FAILURE_RETRY(waitpid(child, nullptr, 0));
-    }
-  }
-
   const Command& command_;
   const Config config_;
   std::set<std::string> arrays_;
   std::map<std::string, Health> seen_;
+  std::vector<std::pair<std::string, Event>> noted_;
   bool first_look_ = true;
 };
 
+// A process id that outlived its process could come to name another.
+void RemoveWhenTerminated(const std::string& pid_file) {
+  static const char* path = nullptr;
+  path = pid_file.c_str();
+  std::signal(SIGTERM, [](int number) {
+    unlink(path);
+    std::signal(number, SIG_DFL);
+    std::raise(number);
+  });
+}
+
 // Gives true in the parent, which is then done.
 absl::StatusOr<bool> Daemonise(const std::string& pid_file) {
-  std::ofstream file;
-  if (!pid_file.empty()) file.open(pid_file);
-  if (!file)
-    return absl::PermissionDeniedError(
-        absl::StrCat("cannot write ", pid_file, ": ", std::strerror(errno)));
   const pid_t child = fork();
   if (child < 0)
     return absl::ErrnoToStatus(errno, "cannot go into the background");
-  if (child > 0) {
-    if (file.is_open()) {
-      file << child << "\n";
-    } else {
-      Print(absl::StrCat(child, "\n"));
-    }
-    return true;
+  if (child == 0) {
+    LeaveTerminal();
+    closefrom(STDERR_FILENO + 1);
+    return false;
   }
-  setsid();
-  const int null = open("/dev/null", O_RDWR);
-  for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; ++fd) dup2(null, fd);
-  closefrom(STDERR_FILENO + 1);
-  return false;
+  if (pid_file.empty()) {
+    Print(absl::StrCat(child, "\n"));
+  } else if (const absl::Status written = WritePidFile(pid_file, child);
+             !written.ok()) {
+    kill(child, SIGKILL);
+    return written;
+  }
+  return true;
 }
 
 }  // namespace
 
 Outcome RunMonitor(const Command& command) {
+  const MonitorOptions& options = command.monitor;
   ASSIGN_OR_RETURN(const std::vector<std::string> arrays,
                    ChosenArrays(command));
   const absl::StatusOr<Config> config = ReadConfig(command.config);
   RETURN_IF_ERROR(AsFailure(config.status()));
+  openlog("nbdraid", LOG_PID, LOG_DAEMON);
   Monitor monitor(command, *config, arrays);
   // The first look comes before the caller goes on, so nothing later is missed.
   monitor.Look();
-  if (command.monitor.oneshot) return kExitSuccess;
-  if (command.monitor.daemonise) {
-    ASSIGN_OR_RETURN(const bool is_parent, Daemonise(command.monitor.pid_file));
+  if (options.oneshot) {
+    monitor.Report();
+    return kExitSuccess;
+  }
+  if (!options.pid_file.empty()) RemoveWhenTerminated(options.pid_file);
+  if (options.daemonise) {
+    ASSIGN_OR_RETURN(const bool is_parent, Daemonise(options.pid_file));
     if (is_parent) return kExitSuccess;
+  } else if (!options.pid_file.empty()) {
+    RETURN_IF_ERROR(WritePidFile(options.pid_file, getpid()));
   }
   while (true) {
+    monitor.Report();
     absl::SleepFor(kInterval);
     monitor.Look();
   }

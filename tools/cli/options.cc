@@ -111,7 +111,7 @@ constexpr Option kOtherOptions[] = {
     {"daemonize", 0, nullptr, kMonitor, nullptr,
      Enable<kWatcher, &MonitorOptions::daemonise>},
     {"pid-file", 'i', "FILE", kMonitor,
-     "With --daemonise, write the process id here instead",
+     "Write the process id here instead. SIGTERM removes the file",
      Keep<kWatcher, &MonitorOptions::pid_file>},
 
     {"quiet", 'q', nullptr, kAll, "Print only results, warnings and errors",

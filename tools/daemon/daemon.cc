@@ -3,7 +3,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <chrono>
 #include <cstring>
 #include <future>
 #include <utility>
@@ -14,6 +13,7 @@
 #include "control/table.h"
 #include "io/status_macros.h"
 #include "io/system/socket.h"
+#include "tools/background.h"
 #include "tools/daemon/commands.h"
 #include "tools/daemon/report.h"
 #include "tools/daemon/startup.h"
@@ -68,7 +68,7 @@ io::Task<int> Daemon::Run(io::Signals& signals) {
 
 io::Task<absl::Status> Daemon::Start() {
   CO_ASSIGN_OR_RETURN(directory_, ArrayDirectory::Claim(options_.name));
-  CO_RETURN_IF_ERROR(directory_->WritePid());
+  CO_RETURN_IF_ERROR(WritePidFile(directory_->PathOf(kPidFile), getpid()));
   CO_ASSIGN_OR_RETURN(Endpoints endpoints, OpenEndpoints(loop_, options_));
   if (!options_.metrics.empty()) {
     CO_ASSIGN_OR_RETURN(metrics_,

@@ -15,6 +15,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "glog/logging.h"
+#include "tools/background.h"
 #include "tools/terminal.h"
 
 namespace nbdraid::tools {
@@ -45,21 +46,12 @@ int AwaitVerdict(int pipe) {
   return kExitFailure;
 }
 
-// Leaves the terminal, the caller's pipes and its directory.
-void Detach(const io::UniqueFd& log) {
-  setsid();
-  std::ignore = chdir("/");
-  const io::UniqueFd null(open("/dev/null", O_RDWR | O_CLOEXEC));
-  dup2(null.get(), STDIN_FILENO);
-  dup2(null.get(), STDOUT_FILENO);
-  dup2(log.valid() ? log.get() : null.get(), STDERR_FILENO);
-}
-
 // A container's init may be slow to collect orphans, or never do it. With a
 // parent of its own, the server's process id is gone as soon as it exits.
 [[noreturn]] void Reap(pid_t server, int pipe) {
   prctl(PR_SET_NAME, "nbdraid-reaper");
-  Detach({});
+  std::ignore = chdir("/");
+  LeaveTerminal();
   int status = 0;
   if (TEMP_FAILURE_RETRY(waitpid(server, &status, 0)) == server &&
       WIFSIGNALED(status)) {
@@ -97,13 +89,14 @@ absl::StatusOr<Process> Process::Start(bool background) {
 }
 
 void Process::Ready(const std::string& log_file) {
+  std::ignore = chdir("/");
   if (!parent_.valid()) {
-    std::ignore = chdir("/");
     sd_notify(0, "READY=1");
     return;
   }
-  Detach(io::UniqueFd(
-      open(log_file.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600)));
+  const io::UniqueFd log(
+      open(log_file.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600));
+  LeaveTerminal(log.get());
   const Verdict ready = 0;
   std::ignore = write(parent_.get(), &ready, 1);
   parent_ = {};
