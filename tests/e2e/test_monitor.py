@@ -11,7 +11,7 @@ import syslog
 
 import pytest
 import superblock
-from harness import AWKWARD, TIMEOUT, wait_for
+from harness import AWKWARD, MIB, TIMEOUT, wait_for
 
 
 class Program:
@@ -124,3 +124,17 @@ def test_events_go_to_syslog_by_their_gravity(lab):
             expect(syslog.LOG_CRIT, f"Fail on /dev/md0 {lab.dir}/d0.img")
             array.manage("--add", lab.disk("new.img"))
             expect(syslog.LOG_WARNING, "RebuildStarted on /dev/md0")
+
+
+def test_a_cache_that_fails_is_reported_once_and_degrades_nothing(lab, program):
+    array, ssd = lab.create("--set=cache/io_error_limit=1"), lab.flaky_disk("ssd")
+    array.manage("--add-cache", ssd)
+    lab.spawn("nbdraid", "--monitor", "--test", f"--program={program.path}", "md0", stdout=subprocess.DEVNULL)
+    program.expect("TestMessage|/dev/md0|")
+    ssd.fail()
+    array.read(MIB)
+    program.expect(f"FailCache|/dev/md0|{ssd}")
+    (line,) = lab.run("--monitor", "--oneshot", "md0").stdout.splitlines()
+    assert line.endswith(f": FailCache on /dev/md0 {ssd}")
+    array.manage("--fail", "d0.img")
+    program.expect(f"Fail|/dev/md0|{lab.dir}/d0.img")

@@ -119,6 +119,10 @@ TEST(EventsTest, ADeviceThatIsGoneFailedOnlyIfTheArraySuffers) {
   EXPECT_THAT(EventsBetween(before, {}, 20), IsEmpty());
 }
 
+TEST(EventsTest, ARestartBetweenTwoLooksIsNoSync) {
+  EXPECT_THAT(EventsBetween({.sync_runs = 1}, {}, 20), IsEmpty());
+}
+
 TEST(EventsTest, FirstLookReportsWhatIsAlreadyWrong) {
   EXPECT_THAT(
       FirstEvents({.degraded = true, .spares = 1}, 2),

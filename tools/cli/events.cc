@@ -1,5 +1,6 @@
 #include "tools/cli/events.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "absl/strings/numbers.h"
@@ -45,6 +46,7 @@ Health Health::FromAttributes(
     health.sync_percent = 100 * ToNumber(sectors.first) /
                           std::max<uint64_t>(ToNumber(sectors.second), 1);
   }
+  if (!get("cache/failure").empty()) health.failed_cache = get("cache/device");
   for (const auto& [path, value] : values) {
     if (!path.starts_with("md/dev-") || !path.ends_with("/state")) continue;
     const std::string directory(absl::StripSuffix(path, "state"));
@@ -62,14 +64,17 @@ std::vector<Event> FirstEvents(const Health& now, uint32_t expected_spares) {
   std::vector<Event> events;
   if (now.degraded) events.push_back({.name = "DegradedArray"});
   if (now.spares < expected_spares) events.push_back({.name = "SparesMissing"});
+  if (!now.failed_cache.empty())
+    events.push_back({"FailCache", now.failed_cache});
   return events;
 }
 
 std::vector<Event> EventsBetween(const Health& before, const Health& now,
                                  uint32_t increment) {
   std::vector<Event> events;
-  // A whole sync may have come and gone between the looks.
-  const bool new_sync = now.sync_runs != before.sync_runs;
+  // A whole sync may have come and gone between the looks. So may the
+  // server, which starts the count again.
+  const bool new_sync = now.sync_runs != before.sync_runs && now.sync_runs > 0;
   if (before.sync_percent && (new_sync || !now.sync_percent))
     events.push_back(Finished(now));
   for (const auto& [path, state] : before.devices) {
@@ -81,6 +86,8 @@ std::vector<Event> EventsBetween(const Health& before, const Health& now,
     if (lost && state != State::kFaulty)
       events.push_back({state == State::kSpare ? "FailSpare" : "Fail", path});
   }
+  if (!now.failed_cache.empty() && now.failed_cache != before.failed_cache)
+    events.push_back({"FailCache", now.failed_cache});
   if (new_sync) {
     events.push_back({.name = "RebuildStarted"});
     if (!now.sync_percent) events.push_back(Finished(now));

@@ -23,12 +23,13 @@ struct Health {
   uint64_t mismatches = 0;
   uint32_t spares = 0;
   std::map<std::string, State> devices;  // By path. Journals too.
+  std::string failed_cache;  // Its path, if it has turned itself off.
 };
 
 struct Event {
   bool operator==(const Event&) const = default;
 
-  std::string name;    // mdadm's.
+  std::string name;    // mdadm's, or FailCache.
   std::string detail;  // A device, or nothing.
 };
 

@@ -8,9 +8,9 @@ constexpr ModeInfo kModes[] = {
      "--create ARRAY --level=N --raid-devices=N [OPTION...] DEVICE...",
      "Make a new array and serve it",
      "The devices are the members in slot order, and then the spares. The word "
-     "'missing' leaves a slot empty. "
-     "A device that holds an array, a file system or a partition table is "
-     "overwritten only with --run or after a yes on the terminal.",
+     "'missing' leaves a slot empty. A device that holds an array, a file "
+     "system or a partition table is overwritten only with --run or after a "
+     "yes on the terminal.",
      "nbdraid --create md0 --level=5 --raid-devices=3 --write-journal j.img "
      "d0.img d1.img d2.img",
      RunCreate},
@@ -18,8 +18,8 @@ constexpr ModeInfo kModes[] = {
      "--assemble {ARRAY DEVICE... | ARRAY | --scan} [OPTION...]",
      "Serve an existing array",
      "Give the members, journals and cache in any order. The journal is "
-     "replayed first. "
-     "With no devices, they are found through the configuration file.",
+     "replayed first. With no devices, they are found through the "
+     "configuration file.",
      "nbdraid --assemble md0 j.img d0.img d1.img d2.img", RunAssemble},
     {Mode::kBuild, "build", 'B',
      "--build NAME [OPTION...] VOLUME [JOURNAL...] [CACHE]",
@@ -60,10 +60,9 @@ constexpr ModeInfo kModes[] = {
      "--monitor [OPTION...] {ARRAY... | --scan}",
      "Report events, and run a program on them",
      "The program gets the event, the array and, for some events, a device. "
-     "The events are Fail, FailSpare, SpareActive, DegradedArray, "
-     "SparesMissing, "
-     "RebuildStarted, RebuildNN, RebuildFinished, NewArray, DeviceDisappeared "
-     "and TestMessage. Each is also printed.",
+     "The events are Fail, FailSpare, FailCache, SpareActive, DegradedArray, "
+     "SparesMissing, RebuildStarted, RebuildNN, RebuildFinished, NewArray, "
+     "DeviceDisappeared and TestMessage. Each is also printed.",
      "nbdraid --monitor --oneshot --test --program=echo md0", RunMonitor},
     {Mode::kWait, "wait", 'W', "--wait {ARRAY... | --scan}",
      "Wait for a resync, rebuild or scrub",
