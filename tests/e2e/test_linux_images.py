@@ -35,6 +35,13 @@ def test_reads_back_with_every_allowed_loss(lab, name):
             array.stop()
 
 
+@pytest.mark.parametrize("name", IMAGES)
+def test_examine_finds_the_unused_space_that_mdadm_does(lab, name):
+    member = lab.md_image(name)[0][0]
+    (line,) = (line for line in lab.tool("mdadm", "--examine", member).stdout.splitlines() if "Unused" in line)
+    assert line in lab.run("--examine", member).stdout.splitlines()
+
+
 @pytest.mark.parametrize("name", ["raid5-write-hole", "raid6-write-back-cut-wrapped"])
 def test_recovery_leaves_the_members_whole_by_themselves(lab, name):
     members, journal, expected = lab.md_image(name)

@@ -34,7 +34,8 @@ def test_page_keeps_the_data_and_leaves_the_array_whole(lab, page):
 
 def test_every_mode_has_help_with_an_example_that_works(lab):
     listed = re.findall(r"^ +(?:-\w, )?--([a-z-]+)", lab.run("--help").stdout, re.MULTILINE)
-    order = ["create", "detail", "examine", "examine-journal", "status", "monitor", "wait", "action", "wait"]
+    order = ["create", "detail", "examine", "examine-journal", "examine-badblocks"]
+    order += ["status", "monitor", "wait", "action", "wait"]
     order += ["get", "set", "readonly", "readwrite", "stop", "assemble", "manage", "stop", "zero-superblock", "build"]
     assert set(order) == set(listed) - {"help", "version"}
     for name in ("d0", "d1", "d2", "j", "new", "disk"):

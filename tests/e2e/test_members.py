@@ -105,6 +105,9 @@ def test_bad_sector_during_a_rebuild_costs_only_its_block(lab):
     array.wait()
     array.stop()
     assert "bad blocks present" in lab.tool("mdadm", "--examine", new).stdout
+    listing = lab.run("--examine-badblocks", new, kept).stdout
+    assert f" {superblock.field(new, 'data_offset') + 800} for 8 sectors" in listing
+    assert listing == lab.tool("mdadm", "--examine-badblocks", new, kept).stdout
     array = lab.assemble(flaky, kept, new, array.journal)
     assert array.get("degraded") == "0"
     assert array.get("dev-d2.img/bad_blocks") == "800 8"

@@ -144,3 +144,23 @@ def test_examine_several_devices(lab):
     (line,) = lab.run("--examine", "--scan", *array.devices).stdout.splitlines()
     assert line.startswith("ARRAY /dev/md0 ") and array.detail()["uuid"] in line
     assert "not a journal" in lab.run("--examine-journal", array.members[0], status=1).stderr
+
+
+@pytest.mark.parametrize("metadata", ["1.0", "1.1", "1.2"])
+def test_unused_space_beside_a_bitmap_is_mdadms(lab, metadata):
+    member = lab.create("--bitmap=internal", f"--metadata={metadata}", "--size=8M", journal=False).members[0]
+    assert re.search(r"Unused Space.*\n", lab.tool("mdadm", "-E", member).stdout)[0] in lab.run("-E", member).stdout
+
+
+def test_examine_scan_finds_the_arrays_among_the_configured_devices(lab):
+    arrays = [lab.create(name=name) for name in ("md0", "home")]
+    lab.run("--build", "vol", lab.disk("volume.img"))
+    lab.run("vol", "--add-journal", lab.disk("volume-j.img"), "--add-cache", lab.disk("cache.img"))
+    lab.run("--stop", "--scan")
+    config = lab.dir / "conf"
+    config.write_text("DEVICE *.img\n")
+    lines = lab.run("--examine", "--scan", "--config=conf").stdout
+    assert [line.split()[1] for line in lines.splitlines()] == ["/dev/md0", "/dev/md/home"]
+    config.write_text("DEVICE *.img\n" + lines)
+    lab.run("--assemble", "--scan", "--config=conf")
+    assert [array.get("degraded") for array in arrays] == ["0", "0"]

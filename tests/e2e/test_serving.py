@@ -82,8 +82,10 @@ def test_mdadm_reads_our_superblocks_as_we_do(lab, level, members, metadata, lay
         wanted = [metadata, f"raid{level}", layout, chunk, "box:data", uuid, "clean"]
         labels = ["Version", "Raid Level", "Layout", "Chunk Size", "Name", "Array UUID", "State"]
         assert [theirs[label] for label in labels] == wanted
-        for listing in (ours, theirs):
-            listing.pop("Unused Space", None)
+        if device == array.journal:
+            # mdadm takes the log to be as long as a member.
+            for listing in (ours, theirs):
+                listing["Unused Space"] = listing["Unused Space"].split(",")[0]
         assert ours == theirs
     assert lab.assemble("--run", *array.devices[1:]).read(MIB, 777) == data
 

@@ -19,6 +19,7 @@ enum class Mode : uint8_t {
   kDetail,
   kExamine,
   kExamineJournal,
+  kExamineBadBlocks,
   kStatus,
   kMonitor,
   kWait,

@@ -8,6 +8,7 @@
 #include "tools/cli/journal_report.h"
 #include "tools/cli/modes.h"
 #include "tools/cli/superblock_report.h"
+#include "tools/config/config.h"
 #include "tools/terminal.h"
 #include "tools/text.h"
 
@@ -21,14 +22,25 @@ absl::Status NoDevices() {
   return absl::InvalidArgumentError("no devices given");
 }
 
+// The operands, or for a bare --scan whatever may be part of an array.
+absl::StatusOr<std::vector<std::string>> ChosenDevices(const Command& command) {
+  if (!command.operands.empty()) return command.operands;
+  if (!command.scan) return NoDevices();
+  const absl::StatusOr<Config> config = ReadConfig(command.config);
+  RETURN_IF_ERROR(AsFailure(config.status()));
+  return config->Candidates({});
+}
+
 Outcome DescribeEach(const Command& command, const Describe& describe) {
-  if (command.operands.empty()) return NoDevices();
+  ASSIGN_OR_RETURN(const std::vector<std::string> names,
+                   ChosenDevices(command));
   ASSIGN_OR_RETURN(const auto loop, io::SystemLoop::Create());
   int exit_status = kExitSuccess;
   std::vector<std::string> texts;
-  for (const std::string& name : command.operands) {
+  for (const std::string& name : names) {
     const absl::StatusOr<DeviceHeader> header =
         loop->Run(ReadDeviceHeader(*loop, name));
+    if (!header.ok() && command.operands.empty()) continue;
     const absl::StatusOr<std::string> text =
         header.ok() ? describe(*loop, *header) : header.status();
     if (!text.ok()) {
@@ -40,7 +52,7 @@ Outcome DescribeEach(const Command& command, const Describe& describe) {
     }
   }
   Print(JoinOutputs(texts, command.format == Format::kJson,
-                    command.operands.size() > 1));
+                    command.operands.size() != 1));
   return exit_status;
 }
 
@@ -84,6 +96,13 @@ Outcome RunExamineJournal(const Command& command) {
                          loop.Run(raid::ExamineJournal(loop, header.device)));
         return DescribeJournal(header.name, report, command.format);
       });
+}
+
+Outcome RunExamineBadBlocks(const Command& command) {
+  return DescribeEach(command,
+                      [](io::SystemLoop& loop, const DeviceHeader& header) {
+                        return loop.Run(DescribeBadBlocks(header));
+                      });
 }
 
 Outcome RunZeroSuperblock(const Command& command) {

@@ -43,7 +43,8 @@ constexpr ModeInfo kModes[] = {
      "Describe a running array",
      "With --scan alone it prints lines for the configuration file.",
      "nbdraid --detail md0", RunDetail},
-    {Mode::kExamine, "examine", 'E', "--examine [OPTION...] DEVICE...",
+    {Mode::kExamine, "examine", 'E',
+     "--examine [OPTION...] {DEVICE... | --scan}",
      "Print a device's superblock",
      "It takes a member, a journal or a cache, in use or not, and writes "
      "nothing.",
@@ -53,6 +54,11 @@ constexpr ModeInfo kModes[] = {
      "It reads the log, and writes nothing. The log of a running array changes "
      "while it is read.",
      "nbdraid --examine-journal j.img", RunExamineJournal},
+    {Mode::kExamineBadBlocks, "examine-badblocks", 0,
+     "--examine-badblocks DEVICE...", "List a member's bad blocks",
+     "They hold no valid data until they are written again. Sectors count from "
+     "the start of the device, in whole blocks of 4 KiB.",
+     "nbdraid --examine-badblocks d0.img", RunExamineBadBlocks},
     {Mode::kStatus, "status", 0, "--status [--watch] [ARRAY...]",
      "Summarise the running arrays", "The form is that of /proc/mdstat.",
      "nbdraid --status", RunStatus},

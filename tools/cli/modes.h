@@ -46,6 +46,7 @@ Outcome RunReadWrite(const Command& command);
 // device_modes.cc
 Outcome RunExamine(const Command& command);
 Outcome RunExamineJournal(const Command& command);
+Outcome RunExamineBadBlocks(const Command& command);
 Outcome RunZeroSuperblock(const Command& command);
 
 }  // namespace nbdraid::tools

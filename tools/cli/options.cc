@@ -77,7 +77,12 @@ constexpr Option kOtherOptions[] = {
      Enable<&Command::test>},
     {"brief", 'b', nullptr, kDetail | kExamine,
      "Print a line for the configuration file", Choose<Format::kBrief>},
-    {"scan", 's', nullptr, kExamine, nullptr, Enable<&Command::scan>},
+    {"scan", 's', nullptr, kExamine,
+     "Print a line for each array. With no devices, look at the "
+     "configuration's, or else at every partition",
+     Enable<&Command::scan>},
+    {"config", 'c', "FILE", kExamine, "The configuration file",
+     Keep<&Command::config>},
     {"export", 'Y', nullptr, kDetail | kExamine,
      "Print NAME=VALUE lines for a shell", Choose<Format::kExport>},
     {"json", 0, nullptr, kDetail | kExamine | kExamineJournal,

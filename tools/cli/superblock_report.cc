@@ -4,6 +4,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "raid/bad_blocks.h"
+#include "raid/placement.h"
 #include "tools/config/array_line.h"
 #include "tools/json.h"
 #include "tools/run_directory.h"
@@ -39,8 +41,38 @@ std::string SlotStates(const Superblock& superblock) {
   return states;
 }
 
+// How far the data could move each way.
+std::string UnusedSpace(const Superblock& superblock,
+                        const io::DeviceInfo& device) {
+  // Linux keeps this much clear for the superblock and a small bitmap.
+  constexpr uint64_t kReservedSectors = 72;
+  const bool at_end = superblock.metadata() == raid::Metadata::k10;
+  uint64_t floor = at_end ? 0 : superblock.super_offset + kReservedSectors;
+  uint64_t ceiling =
+      at_end ? superblock.super_offset : device.size / io::kSectorSize;
+  const uint64_t bitmap_bytes =
+      superblock.has(raid::kFeatureBitmap) ? io::kPageSize : 0;
+  for (const auto [offset, length] :
+       {raid::BadBlockArea(superblock), raid::PplHeaderArea(superblock),
+        raid::BitmapArea(superblock, bitmap_bytes, device)}) {
+    if (length == 0) continue;
+    if (at_end) {
+      ceiling = std::min(ceiling, offset / io::kSectorSize);
+    } else {
+      floor = std::max(floor, (offset + length) / io::kSectorSize);
+    }
+  }
+  const uint64_t begin = superblock.data_offset;
+  const uint64_t end = begin + (superblock.role() == raid::kRoleJournal
+                                    ? superblock.data_sectors
+                                    : superblock.member_sectors);
+  return absl::StrCat("before=", begin - std::min(begin, floor),
+                      " sectors, after=", ceiling - std::min(ceiling, end),
+                      " sectors");
+}
+
 void AddPlaces(FieldList& fields, const Superblock& superblock,
-               uint64_t device_bytes) {
+               const io::DeviceInfo& device) {
   fields.Add("Avail Dev Size", Sectors(superblock.data_sectors));
   if (const auto geometry = superblock.geometry(); geometry.ok()) {
     fields.Add("Array Size",
@@ -59,14 +91,7 @@ void AddPlaces(FieldList& fields, const Superblock& superblock,
   }
   if (superblock.has(raid::kFeatureReshape))
     fields.Add("Reshape", "under way; Linux must finish it");
-  const uint64_t end =
-      superblock.data_offset +
-      (journal ? superblock.data_sectors : superblock.member_sectors);
-  const uint64_t limit = superblock.metadata() == raid::Metadata::k10
-                             ? superblock.super_offset
-                             : device_bytes / io::kSectorSize;
-  fields.Add("Unused Space",
-             absl::StrCat("after=", limit - std::min(limit, end), " sectors"));
+  fields.Add("Unused Space", UnusedSpace(superblock, device));
 }
 
 std::string MemberText(const DeviceHeader& header,
@@ -81,7 +106,7 @@ std::string MemberText(const DeviceHeader& header,
   fields.Add("Raid Level", LevelOf(superblock));
   fields.Add("Raid Devices", superblock.raid_disks);
   fields.Gap();
-  AddPlaces(fields, superblock, header.device->info().size);
+  AddPlaces(fields, superblock, header.device->info());
   fields.Add("State",
              superblock.resync_offset == raid::kInSync ? "clean" : "active");
   fields.Add("Device UUID", raid::FormatUuid(superblock.device_uuid));
@@ -96,15 +121,14 @@ std::string MemberText(const DeviceHeader& header,
   if (superblock.has(raid::kFeatureVolumeJournal))
     fields.Add("Journal", "of a plain volume");
   fields.Add("Update Time", CalendarTime(superblock.updated));
-  if (superblock.bad_block_sectors != 0 && superblock.bad_block_offset != 0) {
+  if (const uint64_t bytes = raid::BadBlockBytes(superblock); bytes > 0) {
     fields.Add(
         "Bad Block Log",
-        absl::StrCat(
-            superblock.bad_block_sectors * io::kSectorSize / sizeof(uint64_t),
-            " entries available at offset ", superblock.bad_block_offset,
-            " sectors",
-            superblock.has(raid::kFeatureBadBlocks) ? " - bad blocks present."
-                                                    : ""));
+        absl::StrCat(bytes / sizeof(uint64_t), " entries available at offset ",
+                     superblock.bad_block_offset, " sectors",
+                     superblock.has(raid::kFeatureBadBlocks)
+                         ? " - bad blocks present."
+                         : ""));
   }
   fields.Add("Checksum", absl::StrFormat("%x - correct", superblock.checksum));
   fields.Add("Events", superblock.events);
@@ -165,6 +189,7 @@ std::string MemberExport(const Superblock& superblock) {
 }
 
 std::string MemberLine(const Superblock& superblock) {
+  if (superblock.has(raid::kFeatureVolumeJournal)) return "";
   const std::string own_name =
       superblock.name.substr(superblock.name.find(':') + 1);
   return FormatArrayLine(
@@ -209,6 +234,30 @@ std::string DescribeHeader(const DeviceHeader& header, Format format) {
   if (format == Format::kExport) return MemberExport(superblock);
   return format == Format::kJson ? MemberJson(header, superblock)
                                  : MemberText(header, superblock);
+}
+
+io::Task<absl::StatusOr<std::string>> DescribeBadBlocks(
+    const DeviceHeader& header) {
+  const std::string name = Printable(header.name);
+  const auto* superblock = std::get_if<Superblock>(&header.superblock);
+  if (superblock == nullptr || raid::BadBlockBytes(*superblock) == 0) {
+    co_return absl::StrCat("No bad-blocks list configured on ", name, "\n");
+  }
+  const absl::StatusOr<raid::BadBlocks> list =
+      co_await raid::ReadBadBlocks(*header.device, *superblock);
+  if (!list.ok()) {
+    co_return absl::DataLossError(
+        absl::StrCat(header.name, ": ", list.status().message()));
+  }
+  if (list->empty())
+    co_return absl::StrCat("Bad-blocks list is empty in ", name, "\n");
+  std::string text = absl::StrCat("Bad-blocks on ", name, ":\n");
+  for (const auto [offset, length] : list->Ranges()) {
+    absl::StrAppendFormat(&text, "%20d for %d sectors\n",
+                          superblock->data_offset + offset / io::kSectorSize,
+                          length / io::kSectorSize);
+  }
+  co_return text;
 }
 
 }  // namespace nbdraid::tools

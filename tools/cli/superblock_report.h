@@ -3,6 +3,8 @@
 
 #include <string>
 
+#include "absl/status/statusor.h"
+#include "io/task.h"
 #include "tools/cli/command.h"
 #include "tools/cli/device_header.h"
 
@@ -11,6 +13,10 @@ namespace nbdraid::tools {
 // What --examine prints for one device. For Format::kBrief it is the line of
 // the device's array, and empty if it has none.
 std::string DescribeHeader(const DeviceHeader& header, Format format);
+
+// What --examine-badblocks prints for it.
+io::Task<absl::StatusOr<std::string>> DescribeBadBlocks(
+    const DeviceHeader& header);
 
 }  // namespace nbdraid::tools
 
