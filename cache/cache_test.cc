@@ -178,6 +178,15 @@ TEST_F(CacheTest, AStreamIsNotBrokenUpAroundWhatIsCached) {
                           Request{'r', 5 * kBlock, 20 * kBlock}));
 }
 
+TEST_F(CacheTest, AStreamAsksOnlyFromItsFirstMissingBlockToItsLast) {
+  for (const uint64_t block : {0, 1, 5, 7, 9}) Read(block * kBlock);
+  Tune([](Settings& s) { s.sequential_cutoff = 1; });
+  origin.requests.clear();
+  Read(0, 10 * kBlock);
+  EXPECT_THAT(origin.requests,
+              ElementsAre(Request{'r', 2 * kBlock, 7 * kBlock}));
+}
+
 TEST_F(CacheTest, WithoutMergingOnlyALongRequestPassesBy) {
   Tune([](Settings& s) {
     s.sequential_cutoff = 2 * kBlock;

@@ -35,9 +35,8 @@ io::Task<absl::Status> DataPath::Read(uint64_t offset,
   if (bypass) {
     Count(hit ? Statistic::kBypassHits : Statistic::kBypassMisses);
     Count(Statistic::kBypassedBytes, length);
-    // Skipping what is cached is not worth breaking a stream into seeks.
-    if (hits == 0 || runs.size() - hits > 1)
-      co_return co_await ReadOrigin(offset, pieces);
+    if (hits == 0) co_return co_await ReadOrigin(offset, pieces);
+    JoinMisses(runs);
   } else {
     Count(hit ? Statistic::kHits : Statistic::kMisses);
     AddReadahead(runs.back());
@@ -106,6 +105,17 @@ DataPath::Runs DataPath::Plan(BlockRange blocks, bool count_hits) {
     runs.push_back({.blocks = {block, block + 1}, .first_slot = slot});
   }
   return runs;
+}
+
+// Makes one miss of all from the first to the last. A read that passes by
+// leaves its gaps unfilled, so it would pay a seek for each of them every time.
+void DataPath::JoinMisses(Runs& runs) {
+  const auto is_miss = [](const Run& run) { return !run.first_slot; };
+  const auto first = std::ranges::find_if(runs, is_miss);
+  if (first == runs.end()) return;
+  const auto last = std::find_if(runs.rbegin(), runs.rend(), is_miss);
+  first->blocks.end = last->blocks.end;
+  runs.erase(first + 1, last.base());
 }
 
 void DataPath::Count(Statistic statistic, uint64_t amount) {

@@ -58,6 +58,7 @@ class DataPath {
 
   bool IsStreaming(uint64_t offset, uint64_t length);
   Runs Plan(BlockRange blocks, bool count_hits);
+  static void JoinMisses(Runs& runs);
   void Count(Statistic statistic, uint64_t amount = 1);
   void AddReadahead(Run& last);
   io::Task<absl::Status> ReadRuns(std::span<const Run> runs, io::Bytes out,
