@@ -1,12 +1,27 @@
 #ifndef NBDRAID_CACHE_CACHE_STATUS_H_
 #define NBDRAID_CACHE_CACHE_STATUS_H_
 
+#include <array>
 #include <cstdint>
 #include <string>
 
+#include "absl/time/time.h"
 #include "cache/statistics.h"
 
 namespace nbdraid::cache {
+
+// Bucket i counts requests of less than 2^i microseconds that are in no earlier
+// bucket. The last has no upper bound.
+struct LatencyHistogram {
+  std::array<uint64_t, 26> buckets{};
+  absl::Duration total;
+};
+
+struct Latencies {
+  LatencyHistogram read;
+  LatencyHistogram write;
+  LatencyHistogram flush;
+};
 
 // A snapshot of a cache.
 struct CacheStatus {
@@ -16,7 +31,6 @@ struct CacheStatus {
   std::string device;   // Its name. Empty if there is none.
   std::string failure;  // Why it has turned itself off.
   std::string label;
-  uint64_t device_bytes = 0;
   uint64_t block_bytes = 0;
   uint64_t bucket_bytes = 0;
   uint64_t capacity_bytes = 0;  // How much of the origin fits.
@@ -26,6 +40,7 @@ struct CacheStatus {
   uint64_t metadata_written_bytes = 0;
   uint64_t io_errors = 0;  // After decay.
   bool congested = false;
+  Latencies latencies;
   Statistics statistics;
 };
 

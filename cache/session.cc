@@ -57,7 +57,6 @@ CacheStatus Session::Status() const {
       .device = ssd_->device().info().name,
       .failure = ssd_->failure(),
       .label = superblock_.label,
-      .device_bytes = superblock_.device_bytes,
       .block_bytes = kBlockBytes,
       .bucket_bytes = superblock_.bucket_bytes,
       .capacity_bytes = directory.layout().slots() * kBlockBytes,
@@ -67,6 +66,7 @@ CacheStatus Session::Status() const {
       .metadata_written_bytes = ssd_->metadata_bytes_written(),
       .io_errors = ssd_->errors(),
       .congested = ssd_->IsCongested(),
+      .latencies = ssd_->latencies(),
   };
 }
 

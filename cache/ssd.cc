@@ -1,5 +1,7 @@
 #include "cache/ssd.h"
 
+#include <algorithm>
+#include <bit>
 #include <cmath>
 #include <utility>
 
@@ -17,7 +19,8 @@ Ssd::Ssd(io::Loop& loop, std::shared_ptr<io::BlockDevice> device,
 
 io::Task<absl::Status> Ssd::Read(uint64_t offset, io::Bytes bytes) {
   const absl::Time start = loop_.Now();
-  CO_RETURN_IF_ERROR(co_await Run(device_->ReadV(offset, {&bytes, 1})));
+  CO_RETURN_IF_ERROR(
+      co_await Run(device_->ReadV(offset, {&bytes, 1}), latencies_.read));
   reads_.Add(start, loop_.Now(), bytes.size(),
              settings_.congested_read_threshold);
   co_return absl::OkStatus();
@@ -25,7 +28,8 @@ io::Task<absl::Status> Ssd::Read(uint64_t offset, io::Bytes bytes) {
 
 io::Task<absl::Status> Ssd::WriteData(uint64_t offset, io::ConstBytes bytes) {
   const absl::Time start = loop_.Now();
-  CO_RETURN_IF_ERROR(co_await Run(device_->Write(offset, bytes)));
+  CO_RETURN_IF_ERROR(
+      co_await Run(device_->Write(offset, bytes), latencies_.write));
   writes_.Add(start, loop_.Now(), bytes.size(),
               settings_.congested_write_threshold);
   stalled_until_ = absl::InfinitePast();
@@ -35,20 +39,22 @@ io::Task<absl::Status> Ssd::WriteData(uint64_t offset, io::ConstBytes bytes) {
 
 io::Task<absl::Status> Ssd::WriteMetadata(uint64_t offset, io::ConstBytes bytes,
                                           io::Durability durability) {
-  CO_RETURN_IF_ERROR(co_await Run(device_->Write(offset, bytes, durability)));
+  CO_RETURN_IF_ERROR(co_await Run(device_->Write(offset, bytes, durability),
+                                  latencies_.write));
   metadata_bytes_written_ += bytes.size();
   co_return absl::OkStatus();
 }
 
 io::Task<absl::Status> Ssd::Flush() {
-  const absl::Status status = co_await Run(device_->Flush());
+  const absl::Status status = co_await Run(device_->Flush(), latencies_.flush);
   // There is no knowing what it has lost.
   if (!status.ok()) Fail(absl::StrCat("a flush failed: ", status.message()));
   co_return status;
 }
 
 io::Task<> Ssd::Discard(uint64_t offset, uint64_t length) {
-  (co_await Run(device_->Trim(offset, length, io::Durability::kVolatile)))
+  (co_await Run(device_->Trim(offset, length, io::Durability::kVolatile),
+                latencies_.write))
       .IgnoreError();
 }
 
@@ -81,9 +87,16 @@ bool Ssd::IsCongested() const {
 
 uint64_t Ssd::errors() const { return std::llround(errors_); }
 
-io::Task<absl::Status> Ssd::Run(io::Task<absl::Status> request) {
+io::Task<absl::Status> Ssd::Run(io::Task<absl::Status> request,
+                                LatencyHistogram& latency) {
   if (failed()) co_return absl::UnavailableError(failure_);
+  const absl::Time start = loop_.Now();
   const absl::Status status = co_await request;
+  const absl::Duration took = loop_.Now() - start;
+  const size_t bucket =
+      std::bit_width(static_cast<uint64_t>(absl::ToInt64Microseconds(took)));
+  ++latency.buckets[std::min(bucket, latency.buckets.size() - 1)];
+  latency.total += took;
   if (errors_ > 0 && settings_.io_error_halflife > 0) {
     errors_ *= std::exp2(-1 / static_cast<double>(settings_.io_error_halflife));
   }

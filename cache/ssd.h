@@ -7,6 +7,7 @@
 #include <string>
 
 #include "absl/status/status.h"
+#include "cache/cache_status.h"
 #include "cache/latency.h"
 #include "cache/settings.h"
 #include "io/block_device.h"
@@ -44,12 +45,14 @@ class Ssd {
   bool IsCongested() const;
   absl::Duration read_latency() const { return reads_.average(); }
 
+  const Latencies& latencies() const { return latencies_; }
   uint64_t errors() const;
   uint64_t data_bytes_written() const { return data_bytes_written_; }
   uint64_t metadata_bytes_written() const { return metadata_bytes_written_; }
 
  private:
-  io::Task<absl::Status> Run(io::Task<absl::Status> request);
+  io::Task<absl::Status> Run(io::Task<absl::Status> request,
+                             LatencyHistogram& latency);
 
   io::Loop& loop_;
   std::shared_ptr<io::BlockDevice> device_;
@@ -57,6 +60,7 @@ class Ssd {
   FailureListener on_failure_;
   std::string failure_;
   double errors_ = 0;
+  Latencies latencies_;
   Latency reads_;
   Latency writes_;
   absl::Time stalled_until_ = absl::InfinitePast();

@@ -36,7 +36,7 @@ ClientMetric Labelled(const View& view) {
   return sample;
 }
 
-ClientMetric::Histogram Cumulative(const raid::LatencyHistogram& latency) {
+ClientMetric::Histogram Cumulative(const auto& latency) {
   ClientMetric::Histogram histogram;
   histogram.sample_sum = absl::ToDoubleSeconds(latency.total);
   int exponent = 0;
@@ -53,17 +53,25 @@ MetricFamily Latencies(const Snapshot& snapshot) {
   MetricFamily family{.name = "nbdraid_device_latency_seconds",
                       .help = "How long the device took to answer.",
                       .type = MetricType::Histogram};
+  const auto add = [&](ClientMetric sample, const char* operation,
+                       const auto& latency) {
+    sample.label.push_back({"operation", operation});
+    sample.histogram = Cumulative(latency);
+    family.metric.push_back(std::move(sample));
+  };
   for (const raid::DeviceStatus& device : snapshot.array.devices) {
-    const auto add = [&](const char* operation,
-                         const raid::LatencyHistogram& latency) {
-      ClientMetric& sample =
-          family.metric.emplace_back(Labelled({snapshot, &device}));
-      sample.label.push_back({"operation", operation});
-      sample.histogram = Cumulative(latency);
-    };
-    add("read", device.traffic.read_latency);
-    add("write", device.traffic.write_latency);
-    add("flush", device.traffic.flush_latency);
+    const ClientMetric sample = Labelled({snapshot, &device});
+    add(sample, "read", device.traffic.read_latency);
+    add(sample, "write", device.traffic.write_latency);
+    add(sample, "flush", device.traffic.flush_latency);
+  }
+  if (const cache::CacheStatus& cache = snapshot.cache; cache.attached()) {
+    ClientMetric sample = Labelled({snapshot});
+    sample.label.push_back({"device", ValidUtf8(cache.device)});
+    sample.label.push_back({"number", "cache"});
+    add(sample, "read", cache.latencies.read);
+    add(sample, "write", cache.latencies.write);
+    add(sample, "flush", cache.latencies.flush);
   }
   return family;
 }

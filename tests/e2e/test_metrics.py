@@ -5,6 +5,7 @@ import shutil
 import urllib.request
 
 import pytest
+from cache_helpers import STEADY
 from harness import MIB, ROOT, digests, free_port, random_bytes, wait_for
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -37,6 +38,18 @@ def test_metrics_follow_the_array(lab):
     assert value(port, "journal_failed") == 0
     array.manage("--fail", array.journal)
     assert value(port, "journal_failed") == 1
+
+
+def test_the_cache_has_a_hit_ratio_and_latencies(lab):
+    port = free_port()
+    array, cache = lab.create(f"--metrics={port}", *STEADY), lab.disk("cache.img")
+    array.manage("--add-cache", cache)
+    array.read(MIB)
+    wait_for(lambda: value(port, "cache_written_bytes_total") >= MIB)
+    array.read(MIB)
+    assert value(port, "cache_hit_ratio") == 0.5
+    for operation in ("read", "write"):
+        assert value(port, "device_latency_seconds_count", device=str(cache), number="cache", operation=operation) > 0
 
 
 def test_a_check_shows_its_mismatches(lab):
