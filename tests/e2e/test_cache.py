@@ -1,10 +1,13 @@
 """The read cache over an array."""
 
+import concurrent.futures
 import json
+import random
+import re
 import shutil
 
 import pytest
-from cache_helpers import STEADY, STEP, Load, hit_percent, total
+from cache_helpers import STEADY, STEP, Load, build, filled_disk, hit_percent, total
 from harness import KIB, MIB, ROOT, digests, random_bytes, wait_for
 from test_nbd_mounts import as_block_device, as_file, mounted
 
@@ -121,7 +124,7 @@ def test_it_is_added_tuned_and_removed_under_load(lab, mode):
     array = lab.create(*STEADY, f"--set=cache/cache_mode={mode}")
     cache = lab.disk("cache.img", 5 * MIB)
     with Load(array, bytes(9 * MIB)).running() as load:
-        for policy in ["s3fifo", "lru", "random"]:
+        for policy in ["s3fifo", "lru", "fifo", "random"]:
             array.manage("--add-cache", cache)
             array.set("cache/cache_replacement_policy", policy)
             for next_mode in ["writearound", "none", mode]:
@@ -332,3 +335,99 @@ def test_a_copy_of_the_device_from_an_earlier_run_is_empty(lab):
     array.write(NEW)
     array.stop()
     assert hit_percent(lab.assemble(*devices, "old.img", *STEADY), NEW) == 0
+
+
+def origin_reads(log):
+    """The offset and length of each read in the log of nbdkit's filter, which is then emptied."""
+    found = re.findall(r" Read id=\d+ offset=(\w+) count=(\w+)", log.read_text())
+    log.write_text("")
+    return sorted((int(offset, 16), int(count, 16)) for offset, count in found)
+
+
+def test_a_partial_hit_asks_for_its_gaps_and_a_stream_makes_one_request(lab):
+    log, content = lab.dir / "requests", random_bytes(16 * MIB)
+    uri, _ = lab.nbdkit("disk", "--filter=log", "file", filled_disk(lab), f"logfile={log}", "logappend=true")
+    volume = build(lab, uri)
+    volume.manage("--add-cache", lab.disk("cache.img"))
+    for step in (0, 2, 4, 16, 18, 20):
+        volume.read(STEP, step * STEP)
+    origin_reads(log)
+    assert volume.read(5 * STEP) == content[: 5 * STEP]
+    assert origin_reads(log) == [(STEP, STEP), (3 * STEP, STEP)]
+    volume.set("cache/sequential_cutoff", 5 * STEP)
+    assert volume.read(5 * STEP, 16 * STEP) == content[16 * STEP : 21 * STEP]
+    assert origin_reads(log) == [(17 * STEP, 3 * STEP)]
+
+
+@pytest.mark.parametrize("merge, cached", [(1, 7), (0, 32)])
+def test_interleaved_streams_pass_by_if_their_requests_are_merged(lab, merge, cached):
+    array = lab.create(*STEADY, "--set=cache/sequential_cutoff=32k", f"--set=cache/sequential_merge={merge}")
+    array.manage("--add-cache", lab.disk("cache.img", 32 * MIB))
+    with array.connect() as client:
+        for block in range(32):
+            for stream in range(128):
+                client.pread(4 * KIB, stream * 256 * KIB + block * 4 * KIB)
+    assert (total(array, "cache_misses"), total(array, "cache_bypass_misses")) == (128 * cached, 128 * (32 - cached))
+
+
+def test_a_scan_in_any_order_leaves_the_hot_set(lab):
+    array, _ = warm(lab, size=24 * MIB)
+    offsets = list(range(len(HOT), 64 * MIB, STEP))
+    random.Random(1).shuffle(offsets)
+    with array.connect() as client:
+        for offset in offsets:
+            client.pread(STEP, offset)
+    assert hit_percent(array, HOT) == 100
+
+
+@pytest.mark.parametrize("change", ["write", "zero", "trim"])
+def test_a_fill_that_races_with_a_change_is_dropped(lab, change):
+    disk = filled_disk(lab)
+    blank = f"head -c $3 /dev/zero | dd of={disk} seek=$4 oflag=seek_bytes conv=notrunc status=none"
+    # While `hold` is there, a read that has fetched its data does not answer.
+    uri, _ = lab.nbdkit(
+        *["disk", "eval", "thread_model=echo parallel", f"get_size=stat -c %s {disk}", "flush=true"],
+        f"pread=dd if={disk} skip=$4 count=$3 iflag=skip_bytes,count_bytes status=none;"
+        "while [ -e hold ]; do touch held; sleep 0.02; done",
+        f"pwrite=dd of={disk} seek=$4 oflag=seek_bytes conv=notrunc status=none",
+        *[f"zero={blank}", f"trim={blank}"],
+    )
+    volume = build(lab, uri, "--set=cache/cache_mode=writearound")
+    volume.manage("--add-cache", lab.disk("cache.img"))
+    (lab.dir / "hold").touch()
+    with concurrent.futures.ThreadPoolExecutor(1) as pool, volume.connect() as client:
+        miss = pool.submit(volume.read, STEP)
+        try:
+            wait_for((lab.dir / "held").exists)
+            if change == "write":
+                client.pwrite(bytes(STEP), 0)
+            else:
+                getattr(client, change)(STEP, 0)
+        finally:
+            (lab.dir / "hold").unlink()
+        assert miss.result() == HOT[:STEP]
+    assert total(volume, "cache_miss_collisions") == 1
+    assert volume.read(STEP) == bytes(STEP)
+
+
+def test_a_reformat_that_was_cut_off_revives_nothing(lab):
+    array, cache = warm(lab)
+    array.stop()
+    old = cache.read_bytes()
+    devices = array.devices
+    array = lab.assemble(*devices, *STEADY)
+    array.write(NEW)
+    array.manage("--add-cache", cache)
+    array.kill()
+    new = cache.read_bytes()
+    # Only the superblock reached the device, or only the state page.
+    for page in (4 * KIB, 8 * KIB):
+        cache.write_bytes(old[:page] + new[page : page + 4 * KIB] + old[page + 4 * KIB :])
+        assert hit_percent(lab.assemble(*devices, cache, *STEADY), NEW) == 0
+        array.stop()
+
+
+def test_its_memory_is_under_a_fifth_of_a_percent(lab):
+    volume = build(lab, lab.disk("disk.img", 500 * 1024 * MIB))
+    volume.manage("--add-cache", lab.disk("cache.img", 32 * 1024 * MIB))
+    assert 0 < float(volume.get("cache/memory").removesuffix("M")) < 0.002 * 32 * 1024

@@ -45,6 +45,22 @@ def test_member_that_fails_a_write_is_failed_and_stays_out(lab, mode):
     assert array.read() == data
 
 
+def test_member_that_fails_a_flush_is_failed(lab):
+    disk = lab.disk("flaky.img")
+    flaky, _ = lab.nbdkit(
+        *["flaky", "eval", f"get_size=stat -c %s {disk}", "flush=test ! -e broken"],
+        f"pread=dd if={disk} skip=$4 count=$3 bs=64k iflag=skip_bytes,count_bytes status=none",
+        f"pwrite=dd of={disk} seek=$4 bs=64k oflag=seek_bytes conv=notrunc status=none",
+    )
+    array = lab.create(members=[flaky, *lab.disks(3)])
+    data = random_bytes(MIB)
+    array.write(data, flush=False)
+    (lab.dir / "broken").touch()
+    array.write(data)
+    assert state(array, flaky) == "faulty"
+    assert array.read(MIB) == data
+
+
 def test_member_that_hangs_is_failed(lab):
     hung = lab.flaky_disk("hung")
     array = lab.create("--timeout=2", members=[hung, *lab.disks(3)])
