@@ -95,6 +95,12 @@ void Writer::Restarted() {
   volatile_since_ = absl::InfiniteFuture();
 }
 
+Task<absl::Status> Writer::StartNew() {
+  CO_RETURN_IF_ERROR((co_await WriteFreshStart()).status());
+  Restarted();
+  co_return absl::OkStatus();
+}
+
 // No record in the ring can be numbered this high, since each takes a page.
 uint64_t Writer::FreshSequence() const {
   return sequence_ + ring_.pages() + 10000;

@@ -47,6 +47,8 @@ class Writer {
   // may be no appends meanwhile, and no pins.
   io::Task<absl::StatusOr<Position>> WriteFreshStart();
   void Restarted();
+  // Both at once, for a log that no superblock points to yet.
+  io::Task<absl::Status> StartNew();
 
   Position durable() const { return durable_; }
   // When the oldest append that is not durable returned, or never.

@@ -145,10 +145,7 @@ Task<bool> AllZeros(Engine& engine) {
 // Gives a new journal the record that its superblock will point to.
 Task<absl::Status> WriteFirstRecord(Engine& engine) {
   OpenEmptyLog(engine);
-  journal::Writer& writer = engine.journal.log()->writer;
-  CO_RETURN_IF_ERROR((co_await writer.WriteFreshStart()).status());
-  writer.Restarted();
-  co_return absl::OkStatus();
+  co_return co_await engine.journal.log()->writer.StartNew();
 }
 
 absl::Status FirstFailure(const Engine& engine) {

@@ -4,15 +4,7 @@
 #include "io/status_macros.h"
 
 namespace nbdraid::raid {
-namespace {
-
 using io::Task;
-
-absl::Status JournalFailed() {
-  return absl::UnavailableError("the journal has failed");
-}
-
-}  // namespace
 
 uint64_t RingPages(const Superblock& superblock) {
   return superblock.data_sectors / kSectorsPerPage;

@@ -83,8 +83,7 @@ absl::StatusOr<ComponentPtr> MakeJournal(Engine& engine, DevicePtr device) {
 
 Task<absl::Status> AddFirstJournal(Engine& engine, ComponentPtr journal) {
   const std::shared_ptr<Log> log = engine.journal.MakeEmptyLog({journal});
-  CO_RETURN_IF_ERROR((co_await log->writer.WriteFreshStart()).status());
-  log->writer.Restarted();
+  CO_RETURN_IF_ERROR(co_await log->writer.StartNew());
   // The members are flushed and no one writes, so they are clean.
   engine.recorder.Set(&Marks::dirty, false);
   engine.recorder.Set(&Marks::needs_force, false);
@@ -100,8 +99,7 @@ Task<absl::Status> AddMirror(Engine& engine, ComponentPtr journal) {
   const std::shared_ptr<Log> log = engine.journal.log();
   log->ring.AddCopy(RingCopy(journal));
   absl::Status status = co_await engine.reclaimer.Restart();
-  if (status.ok() && !engine.journal.working())
-    status = absl::UnavailableError("the journal has failed");
+  if (status.ok() && !engine.journal.working()) status = JournalFailed();
   if (!status.ok()) {
     log->ring.DropCopy(*journal);
     co_return status;

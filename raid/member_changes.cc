@@ -113,7 +113,7 @@ Task<absl::Status> AddSpare(Engine& engine, DevicePtr device) {
           engine, engine.roster.WithRole(DeviceRole::kActive)[0]->superblock));
   PlaceAlike(superblock, device->info());
   if (!CheckFits(engine, superblock, *device).ok() &&
-      !superblock.has(kFeatureBitmap | kFeaturePpl | kFeatureMultiplePpls)) {
+      !superblock.has(kFeatureBitmap | kPplFeatures)) {
     // mdadm leaves far more room before the data than we need.
     Place(superblock, device->info(), superblock.metadata(), false,
           std::nullopt);
@@ -147,8 +147,8 @@ Task<absl::Status> ReAddMember(Engine& engine, DevicePtr device) {
                                  "its place in the array is taken; --remove "
                                  "what is there, or use --add"));
   }
-  former.features = (former.features & ~(kFeaturePpl | kFeatureMultiplePpls)) |
-                    (newest.features & (kFeaturePpl | kFeatureMultiplePpls));
+  former.features =
+      (former.features & ~kPplFeatures) | (newest.features & kPplFeatures);
   former.roles.resize(std::max(former.roles.size(), newest.roles.size()),
                       kRoleSpare);
   CO_RETURN_IF_ERROR(CheckFits(engine, former, *device));

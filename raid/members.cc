@@ -106,7 +106,7 @@ Task<absl::Status> Members::Zero(std::vector<ComponentPtr> targets,
 Task<absl::Status> Members::Flush() {
   io::TaskGroup flushes(context_.loop);
   for (const ComponentPtr& member : roster_.Writable())
-    flushes.Spawn(FlushOne(member));
+    flushes.Spawn(FlushOrFail(member));
   co_return co_await Settle(flushes);
 }
 
@@ -233,7 +233,7 @@ Task<absl::Status> Members::AfterWrite(Component& member, RowRange rows,
   co_return absl::OkStatus();
 }
 
-Task<> Members::FlushOne(ComponentPtr component) {
+Task<> Members::FlushOrFail(ComponentPtr component) {
   const absl::Status status = co_await component->Flush();
   if (!status.ok()) roster_.Fail(*component, status);
 }

@@ -46,6 +46,8 @@ class Members {
   io::Task<absl::Status> Zero(std::vector<ComponentPtr> targets, RowRange rows,
                               bool may_deallocate);
   io::Task<absl::Status> Flush();
+  // Takes any component, and leaves it to the caller to record a failure.
+  io::Task<> FlushOrFail(ComponentPtr component);
 
   // The slots whose content cannot be had directly. Data in the backlog can,
   // even if its block is listed as bad.
@@ -70,7 +72,7 @@ class Members {
                                  bool may_deallocate);
   io::Task<absl::Status> AfterWrite(Component& member, RowRange rows,
                                     absl::Status status);
-  io::Task<> FlushOne(ComponentPtr component);
+
   io::Task<absl::Status> Settle(io::TaskGroup& requests);
 
   Context& context_;

@@ -13,10 +13,10 @@
 namespace nbdraid::raid {
 namespace {
 
-constexpr uint32_t kKnownFeatures =
-    kFeatureBitmap | kFeatureRecoveryOffset | kFeatureBadBlocks |
-    kFeatureReplacement | kFeatureRecoveryBitmap | kFeatureJournal |
-    kFeaturePpl | kFeatureMultiplePpls | kFeatureMirroredJournal;
+constexpr uint32_t kKnownFeatures = kFeatureBitmap | kFeatureRecoveryOffset |
+                                    kFeatureBadBlocks | kFeatureReplacement |
+                                    kFeatureRecoveryBitmap | kFeatureJournal |
+                                    kPplFeatures | kFeatureMirroredJournal;
 
 absl::Status Refusal(const Candidate& candidate, const std::string& why) {
   return absl::FailedPreconditionError(

@@ -45,7 +45,7 @@ ByteRange BitmapArea(const Superblock& superblock, uint64_t bytes,
 }
 
 ByteRange PplHeaderArea(const Superblock& superblock) {
-  if (!superblock.has(kFeaturePpl | kFeatureMultiplePpls)) return {};
+  if (!superblock.has(kPplFeatures)) return {};
   return {.offset = NearSuperblock(
               superblock, static_cast<int16_t>(superblock.bitmap_offset)),
           .length = kPageSize};

@@ -27,10 +27,7 @@ Run Clip(const Run& run, RowRange rows) {
 Task<absl::Status> Reader::Read(ArrayPage first, io::Bytes memory) {
   const Destination to{.first = first, .memory = memory};
   Runs runs = context_.geometry.Split(first, memory.size() / kPageSize);
-  if (std::ranges::any_of(
-          runs, [&](const Run& run) { return dirty_.AnyLostIn(run); })) {
-    co_return absl::DataLossError("this data was lost with the journal");
-  }
+  CO_RETURN_IF_ERROR(CheckNotLost(runs));
   if (dirty_.index().empty())
     co_return co_await ReadMembers(std::move(runs), to);
   io::TaskGroup reads(context_.loop);
@@ -78,6 +75,15 @@ bool Reader::Locate(uint64_t offset, uint64_t length,
   return true;
 }
 
+absl::Status Reader::CheckNotLost(const Runs& runs) const {
+  for (const Run& run : runs) {
+    if (dirty_.AnyLostIn(run)) {
+      return absl::DataLossError("this data was lost with the journal");
+    }
+  }
+  return absl::OkStatus();
+}
+
 Runs Reader::TakeDirty(const Runs& runs, Destination to, io::TaskGroup& reads) {
   Runs clean;
   for (Run rest : runs) {
@@ -86,7 +92,7 @@ Runs Reader::TakeDirty(const Runs& runs, Destination to, io::TaskGroup& reads) {
       const Run before = Clip(rest, {.end = key.row()});
       if (before.pages > 0) clean.push_back(before);
       ++context_.counters.read_hits;
-      reads.Spawn(ReadDirty(key.cell(), to.Of(rest.page + before.pages, 1)));
+      reads.Spawn(ReadDirty(Clip(rest, Only(key.row())), to));
       rest = Clip(rest, {.begin = key.row() + 1, .end = rest.rows().end});
     }
     if (rest.pages > 0) clean.push_back(rest);
@@ -94,9 +100,20 @@ Runs Reader::TakeDirty(const Runs& runs, Destination to, io::TaskGroup& reads) {
   return clean;
 }
 
-Task<absl::Status> Reader::ReadDirty(Cell cell, io::Bytes memory) {
-  Page page = Page::View(memory.data());
-  co_return co_await dirty_.Read(cell, page);
+Task<absl::Status> Reader::ReadDirty(Run one, Destination to) {
+  Page page = Page::View(to.Of(one.page, 1).data());
+  if ((co_await dirty_.Read(one.first, page)).ok()) co_return absl::OkStatus();
+  // The error may pass, or a drain may have got the page out before it.
+  {
+    const io::RangeLock::Claim lock =
+        co_await context_.LockRows(one.rows(), io::RangeLock::Mode::kShared);
+    if (dirty_.index().Find(one.first)) {
+      co_return co_await dirty_.Read(one.first, page);
+    }
+  }
+  const Runs runs = {one};
+  CO_RETURN_IF_ERROR(CheckNotLost(runs));
+  co_return co_await ReadMembers(runs, to);
 }
 
 Task<absl::Status> Reader::ReadMembers(Runs runs, Destination to) {
@@ -160,11 +177,7 @@ Task<absl::Status> Reader::ReadRows(RowRange rows, const Runs& runs,
     }
   }
   // The page of a replay that failed may have been lost while we waited.
-  if (std::ranges::any_of(
-          runs, [&](const Run& run) { return dirty_.AnyLostIn(run); })) {
-    co_return absl::DataLossError("this data was lost with the journal");
-  }
-  co_return absl::OkStatus();
+  co_return CheckNotLost(runs);
 }
 
 }  // namespace nbdraid::raid

@@ -51,9 +51,10 @@ class Reader {
     io::Bytes memory;
   };
 
+  absl::Status CheckNotLost(const Runs& runs) const;
   // Starts reads of the dirty pages, and returns the rest.
   Runs TakeDirty(const Runs& runs, Destination to, io::TaskGroup& reads);
-  io::Task<absl::Status> ReadDirty(Cell cell, io::Bytes memory);
+  io::Task<absl::Status> ReadDirty(Run one, Destination to);
   io::Task<absl::Status> ReadMembers(Runs runs, Destination to);
   bool IsOnItsMember(const Run& run) const;
   io::Task<absl::Status> ReadNeighbours(std::span<const Run> runs,

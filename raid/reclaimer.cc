@@ -66,8 +66,7 @@ Task<absl::Status> Reclaimer::Reclaim() {
   CO_RETURN_IF_ERROR(co_await flushes.Join());
   if (tail == space.tail()) co_return emptied;
   // If a page was lost meanwhile, the log must keep it for the next assembly.
-  if (!journal_.working())
-    co_return absl::UnavailableError("the journal has failed");
+  if (!journal_.working()) co_return JournalFailed();
   CO_RETURN_IF_ERROR(co_await recorder_.RecordTail(log->ring.PageOf(tail)));
   space.MoveTail(tail);
   journal_.NoteReclaimed();

@@ -13,8 +13,6 @@ namespace {
 using io::Durability;
 using io::Task;
 
-constexpr uint32_t kPplFeatures = kFeaturePpl | kFeatureMultiplePpls;
-
 uint16_t RoleInTable(const Standing& standing) {
   if (standing.slot >= 0) return static_cast<uint16_t>(standing.slot);
   if (standing.role == DeviceRole::kJournal) return kRoleJournal;
@@ -106,8 +104,7 @@ Task<absl::Status> Recorder::RecordTail(uint64_t ring_page) {
     }
     CO_RETURN_IF_ERROR(co_await writes.Join());
   }
-  if (roster_.journal_broken())
-    co_return absl::UnavailableError("the journal has failed");
+  if (roster_.journal_broken()) co_return JournalFailed();
   // A mirror that kept the old tail must be out before that space is reused.
   co_return co_await RecordChanges();
 }

@@ -50,11 +50,6 @@ Task<absl::Status> LevelMirrors(Engine& engine, Engine::Lag lag) {
       log->ring.PageOf(log->space.tail()));
 }
 
-Task<> FlushComponent(Engine& engine, ComponentPtr component) {
-  const absl::Status status = co_await component->Flush();
-  if (!status.ok()) engine.roster.Fail(*component, status);
-}
-
 // A cut can leave superblocks that disagree on roles or on being clean. Unless
 // that is settled, the next assembly may go by another of them.
 bool SuperblocksDisagree(const Engine& engine) {
@@ -192,7 +187,7 @@ Task<absl::Status> PrepareToWrite(Engine& engine) {
   // durable.
   io::TaskGroup flushes(engine.context.loop);
   for (const ComponentPtr& component : engine.roster.components())
-    flushes.Spawn(FlushComponent(engine, component));
+    flushes.Spawn(engine.members.FlushOrFail(component));
   CO_RETURN_IF_ERROR(co_await flushes.Join());
   CO_RETURN_IF_ERROR(engine.roster.Health());
   if (engine.context.geometry.level == Level::kPlain ||

@@ -29,7 +29,7 @@ ConsistencyPolicy PolicyOf(const Engine& engine) {
   if (engine.context.geometry.level == Level::kPlain)
     return ConsistencyPolicy::kNone;
   if (engine.recorder.bitmap()) return ConsistencyPolicy::kBitmap;
-  return engine.recorder.newest().has(kFeaturePpl | kFeatureMultiplePpls)
+  return engine.recorder.newest().has(kPplFeatures)
              ? ConsistencyPolicy::kPpl
              : ConsistencyPolicy::kResync;
 }

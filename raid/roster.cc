@@ -241,4 +241,8 @@ void Roster::Reindex() {
   }
 }
 
+absl::Status JournalFailed() {
+  return absl::UnavailableError("the journal has failed");
+}
+
 }  // namespace nbdraid::raid

@@ -86,6 +86,9 @@ class Roster {
   uint64_t version_ = 0;
 };
 
+// The error for what cannot be done once the journal is broken.
+absl::Status JournalFailed();
+
 }  // namespace nbdraid::raid
 
 #endif  // NBDRAID_RAID_ROSTER_H_

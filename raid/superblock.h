@@ -38,6 +38,7 @@ inline constexpr uint32_t kFeatureRecoveryBitmap = 0x80;
 inline constexpr uint32_t kFeatureJournal = 0x200;
 inline constexpr uint32_t kFeaturePpl = 0x400;
 inline constexpr uint32_t kFeatureMultiplePpls = 0x800;
+inline constexpr uint32_t kPplFeatures = kFeaturePpl | kFeatureMultiplePpls;
 // Our own. Linux does not know them, and so refuses the device.
 inline constexpr uint32_t kFeatureMirroredJournal = 0x40000000;
 inline constexpr uint32_t kFeatureVolumeJournal = 0x20000000;

@@ -87,8 +87,7 @@ Task<absl::Status> WriteBack::Admit(uint64_t pages) {
   const absl::Cleanup done = [&] { drainer_.SetShortfall(0); };
   while (Shortfall(pages) > 0) {
     CO_RETURN_IF_ERROR(roster_.Health());
-    if (!journal_.working())
-      co_return absl::UnavailableError("the journal has failed");
+    if (!journal_.working()) co_return JournalFailed();
     if (context_.stalls != stalls) co_return context_.stall;
     // What is on its way to the log may yet fill stripes, which drain for free.
     drainer_.SetShortfall(admitted_ == 0 ? Shortfall(pages) : 0);

@@ -149,8 +149,7 @@ Task<absl::Status> ZeroHeldRows(Engine& engine, RowRange rows,
   }
   const io::Semaphore::Permit turn = co_await engine.zeroing.Acquire();
   CO_RETURN_IF_ERROR(co_await engine.reclaimer.Reclaim());
-  if (!engine.journal.working())
-    co_return absl::UnavailableError("the journal has failed");
+  if (!engine.journal.working()) co_return JournalFailed();
   if (engine.context.geometry.parity_members() > 0)
     engine.recorder.Set(&Marks::zeroing, rows);
   absl::Status status = co_await engine.recorder.Record();

@@ -279,6 +279,38 @@ TEST_F(WriteBackTest, DataThatDiesWithTheJournalIsReportedAndNeedsForce) {
   EXPECT_OK(Assemble(members, /*force=*/true));
 }
 
+TEST_F(WriteBackTest, AReadThatMeetsADyingLogGetsThePageThatWasJustDrained) {
+  Create();
+  Scatter(100, 1);
+  // Reads of the log take 100 µs. The drain's end before it dies, and ours
+  // after.
+  const auto die = [](io::Loop& loop, Disk journal) -> io::Task<> {
+    co_await loop.Sleep(absl::Microseconds(120));
+    journal->FailReads(absl::UnavailableError("gone"));
+  };
+  io::TaskGroup others(loop_);
+  others.Spawn(array_->Drain());
+  others.Spawn(die(loop_, journal_));
+  Pass(absl::Microseconds(50));
+  EXPECT_OK(Read(0));
+  EXPECT_OK(loop_.Run(others.Join()));
+  EXPECT_OK(Verify());
+}
+
+TEST_F(WriteBackTest, AReadErrorOfTheLogThatPassesDoesNotReachTheClient) {
+  Create();
+  Scatter(100, 1);
+  const auto recover = [](io::Loop& loop, Disk journal) -> io::Task<> {
+    co_await loop.Sleep(absl::Microseconds(150));
+    journal->FailReads(absl::OkStatus());
+  };
+  journal_->FailReads(absl::DataLossError("a hiccup"));
+  io::TaskGroup others(loop_);
+  others.Spawn(recover(loop_, journal_));
+  EXPECT_OK(Read(0));
+  EXPECT_OK(loop_.Run(others.Join()));
+}
+
 TEST_F(WriteBackTest, PartOfALostPageCannotBeWrittenOverItsOlderData) {
   Create();
   Scatter(100, 1);
