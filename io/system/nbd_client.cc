@@ -12,6 +12,8 @@
 namespace nbdraid::io {
 namespace {
 
+constexpr const char* kClosed = "the server closed the connection";
+
 // libnbd's last error on this thread, without the name of the function.
 std::string LastError() {
   const char* const error = nbd_get_error();
@@ -74,6 +76,8 @@ Task<int> NbdClient::Run(Starter start) {
     // libnbd may or may not have kept it. Only closing settles that.
     Lose(LastError());
   }
+  // A start that breaks the connection still succeeds.
+  if (WantedEvents() == 0) Lose(kClosed);
   const Watchdog::Watch watch(watchdog_);
   commands_.push_back(&command);
   co_await Suspend([&](std::coroutine_handle<> self) {
@@ -114,7 +118,7 @@ Task<> NbdClient::Step() {
       Lose(LastError());
     }
   }
-  if (WantedEvents() == 0) Lose("the server closed the connection");
+  if (WantedEvents() == 0) Lose(kClosed);
 }
 
 int NbdClient::WantedEvents() const {

@@ -106,6 +106,16 @@ TEST_P(NbdDeviceTest, MakesUpForNoFuaAndNoZeroing) {
   EXPECT_THAT(Log(), HasSubstr("offset=0x800000 count=0x100000"));
 }
 
+TEST_P(NbdDeviceTest, MakesUpForNoFlush) {
+  Serve({"eval", "get_size=echo 16M", "pread=exit 1", "pwrite=cat >/dev/null",
+         "can_write=exit 0", "can_fua=echo native"});
+  const auto device = Open().value();
+  ASSERT_TRUE(loop_->Run(device->Write(0, page_)).ok());
+  ASSERT_TRUE(loop_->Run(device->Flush()).ok());
+  EXPECT_THAT(Log(), HasSubstr("count=0x1000 fua=1"));
+  EXPECT_THAT(Log(), Not(HasSubstr("Flush")));
+}
+
 TEST_P(NbdDeviceTest, AnErrorInOneRequestIsNotTheEnd) {
   Serve({"full", "16M"});
   const auto device = Open().value();
@@ -123,6 +133,14 @@ TEST_P(NbdDeviceTest, ADropIsTheEnd) {
   Signal(SIGKILL);
   EXPECT_TRUE(absl::IsUnavailable(loop_->Run(requests.Join())));
   EXPECT_TRUE(absl::IsUnavailable(loop_->Run(device->Read(0, page_))));
+}
+
+TEST_P(NbdDeviceTest, ADropWhileIdleIsNoMereIoError) {
+  Serve({"memory", "16M"});
+  const auto device = Open().value();
+  Signal(SIGKILL);
+  EXPECT_EQ(loop_->Run(device->Read(0, page_)).code(),
+            absl::StatusCode::kUnavailable);
 }
 
 TEST_P(NbdDeviceTest, AStallIsTheEndAlthoughTheServerComesBack) {

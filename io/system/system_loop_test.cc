@@ -86,6 +86,23 @@ TEST_P(SystemLoopTest, DeliversSignals) {
   EXPECT_EQ(loop_->Run(signals->Next()), std::nullopt);
 }
 
+Task<> ExpectNoSignal(Signals& signals) {
+  EXPECT_EQ(co_await signals.Next(), std::nullopt);
+}
+
+// Any signal wakes all who wait for one, and most find nothing.
+TEST_P(SystemLoopTest, AnInterruptOutlastsAFalseWakeUp) {
+  const auto signals = Signals::Catch(*loop_, {SIGUSR1}).value();
+  const auto others = Signals::Catch(*loop_, {SIGUSR2}).value();
+  TaskGroup waits(*loop_);
+  waits.Spawn(ExpectNoSignal(*signals));
+  loop_->Run(loop_->Sleep(absl::Milliseconds(1)));
+  EXPECT_EQ(raise(SIGUSR2), 0);
+  signals->Close();
+  EXPECT_TRUE(loop_->Run(waits.Join()).ok());
+  EXPECT_EQ(loop_->Run(others->Next()), SIGUSR2);
+}
+
 }  // namespace
 
 }  // namespace nbdraid::io

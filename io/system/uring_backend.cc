@@ -57,7 +57,9 @@ class UringBackend final : public Backend {
 
   void CancelPoll(Operation& operation) override {
     io_uring_sqe* entry = NextEntry();
-    io_uring_prep_poll_remove(entry, reinterpret_cast<uintptr_t>(&operation));
+    // A poll_remove gives up on a poll that has just been woken, and if that
+    // finds no event it goes on waiting.
+    io_uring_prep_cancel(entry, &operation, 0);
     io_uring_sqe_set_data(entry, nullptr);
   }
 
