@@ -6,6 +6,7 @@
 #include <array>
 #include <cerrno>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
@@ -60,18 +61,17 @@ class TlsStream final : public io::Stream {
     gnutls_transport_set_pull_function(session_, Pull);
     gnutls_transport_set_push_function(session_, Push);
     gnutls_handshake_set_timeout(session_, 0);  // The connection has its own.
-    while (const int error = gnutls_handshake(session_)) {
-      if (gnutls_error_is_fatal(error) != 0) {
+    while (true) {
+      const int error = gnutls_handshake(session_);
+      if (error < 0 && gnutls_error_is_fatal(error) != 0) {
         gnutls_alert_send_appropriate(session_, error);
         co_return absl::UnauthenticatedError(Failure(error).message());
       }
-      if (gnutls_record_get_direction(session_) == 0) {
-        co_await plain_->WaitReadable(absl::InfiniteFuture());
-      } else {
-        co_await plain_->WaitWritable(absl::InfiniteFuture());
-      }
+      CO_RETURN_IF_ERROR(co_await plain_->SendAll(unsent_));
+      unsent_.clear();
+      if (error == 0) co_return absl::OkStatus();
+      co_await plain_->WaitReadable(absl::InfiniteFuture());
     }
-    co_return absl::OkStatus();
   }
 
   absl::StatusOr<size_t> TryReceive(io::Bytes bytes) override {
@@ -79,7 +79,10 @@ class TlsStream final : public io::Stream {
     while (input_ended_.ok() && filled < bytes.size()) {
       const ssize_t result = gnutls_record_recv(session_, bytes.data() + filled,
                                                 bytes.size() - filled);
-      if (result == GNUTLS_E_AGAIN || result == GNUTLS_E_INTERRUPTED) break;
+      if (result == GNUTLS_E_AGAIN ||
+          result == GNUTLS_E_WARNING_ALERT_RECEIVED) {
+        break;
+      }
       if (result > 0) {
         filled += result;
       } else if (result == 0 || result == GNUTLS_E_PREMATURE_TERMINATION) {
@@ -92,8 +95,8 @@ class TlsStream final : public io::Stream {
     return filled;
   }
 
-  // GnuTLS keeps a record that the socket did not take. All of it but one byte
-  // is reported as sent, so the caller comes back and the record gets finished.
+  // A record that the socket did not take is reported as sent but for one byte,
+  // so the caller comes back and the record gets finished.
   absl::StatusOr<size_t> TrySend(
       std::span<const io::ConstBytes> pieces) override {
     const size_t record_bytes =
@@ -102,19 +105,18 @@ class TlsStream final : public io::Stream {
     size_t sent = 0;
     while (true) {
       const io::ConstBytes record =
-          cutter.Next(record_unfinished_ ? 1 : record_bytes);
+          cutter.Next(unsent_.empty() ? record_bytes : 1);
       if (record.empty()) return sent;
-      const ssize_t result =
-          record_unfinished_
-              ? gnutls_record_send(session_, nullptr, 0)
-              : gnutls_record_send(session_, record.data(), record.size());
-      const bool resumed =
-          std::exchange(record_unfinished_, result == GNUTLS_E_AGAIN);
-      if (record_unfinished_) return sent + record.size() - 1;
-      if (result < 0) return Failure(result);
-      if (!resumed && std::cmp_less(result, record.size()))
-        return sent + result;
-      sent += record.size();
+      ssize_t taken = 1;
+      if (unsent_.empty()) {
+        taken = gnutls_record_send(session_, record.data(), record.size());
+        if (taken < 0) return Failure(taken);
+      } else {
+        RETURN_IF_ERROR(SendUnsent());
+      }
+      sent += taken;
+      if (!unsent_.empty()) return sent - 1;
+      if (std::cmp_less(taken, record.size())) return sent;
     }
   }
 
@@ -129,7 +131,7 @@ class TlsStream final : public io::Stream {
   void Close() override { plain_->Close(); }
 
   io::Task<> Drain(absl::Time deadline) override {
-    if (!record_unfinished_) gnutls_bye(session_, GNUTLS_SHUT_WR);
+    if (unsent_.empty()) gnutls_bye(session_, GNUTLS_SHUT_WR);
     return plain_->Drain(deadline);
   }
 
@@ -141,27 +143,45 @@ class TlsStream final : public io::Stream {
 
   static ssize_t Pull(void* self, void* data, size_t size) {
     auto& stream = *static_cast<TlsStream*>(self);
-    return stream.Report(
-        stream.plain_->TryReceive({static_cast<std::byte*>(data), size}));
+    const absl::StatusOr<size_t> received =
+        stream.plain_->TryReceive({static_cast<std::byte*>(data), size});
+    if (absl::IsOutOfRange(received.status())) return 0;
+    if (!received.ok()) return stream.Refuse(EIO);
+    return *received > 0 ? static_cast<ssize_t>(*received)
+                         : stream.Refuse(EAGAIN);
   }
 
+  // It takes everything, since GnuTLS cannot resume a record once the client
+  // has asked for new keys.
   static ssize_t Push(void* self, const void* data, size_t size) {
     auto& stream = *static_cast<TlsStream*>(self);
-    const io::ConstBytes bytes(static_cast<const std::byte*>(data), size);
-    return stream.Report(stream.plain_->TrySend({&bytes, 1}));
+    io::ConstBytes bytes(static_cast<const std::byte*>(data), size);
+    if (stream.unsent_.empty()) {
+      const absl::StatusOr<size_t> sent = stream.plain_->TrySend({&bytes, 1});
+      if (!sent.ok()) return stream.Refuse(EIO);
+      bytes = bytes.subspan(*sent);
+    }
+    stream.unsent_.insert(stream.unsent_.end(), bytes.begin(), bytes.end());
+    return static_cast<ssize_t>(size);
   }
 
-  ssize_t Report(const absl::StatusOr<size_t>& moved) {
-    if (absl::IsOutOfRange(moved.status())) return 0;
-    if (moved.ok() && *moved > 0) return static_cast<ssize_t>(*moved);
-    gnutls_transport_set_errno(session_, moved.ok() ? EAGAIN : EIO);
+  ssize_t Refuse(int error) {
+    gnutls_transport_set_errno(session_, error);
     return -1;
+  }
+
+  absl::Status SendUnsent() {
+    const io::ConstBytes bytes = unsent_;
+    ASSIGN_OR_RETURN(const size_t sent, plain_->TrySend({&bytes, 1}));
+    unsent_.erase(unsent_.begin(),
+                  unsent_.begin() + static_cast<ptrdiff_t>(sent));
+    return absl::OkStatus();
   }
 
   const std::unique_ptr<io::Stream> plain_;
   gnutls_session_t session_ = nullptr;
   absl::Status input_ended_;
-  bool record_unfinished_ = false;
+  std::vector<std::byte> unsent_;  // What one call of GnuTLS left over.
 };
 
 }  // namespace
