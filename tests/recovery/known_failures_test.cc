@@ -16,7 +16,6 @@ namespace {
 using io::kMiB;
 using io::Task;
 using raid::JournalMode;
-using raid::kSectorsPerPage;
 using raid::Level;
 using ::testing::HasSubstr;
 
@@ -75,14 +74,9 @@ TEST_F(KnownFailuresTest, ReplayOfAFullLogEndsWithAnyTwoMembersMissing) {
   RunAndCut(site, [](Operator& owner) -> Task<> {
     co_await owner.Configure(Hoarding(owner));
     // Until rows have to go out to make room.
-    const Load load{.requests = 8,
-                    .depth = 8,
-                    .unit = kSectorsPerPage,
-                    .longest = kSectorsPerPage,
-                    .fua = 100};
     while (owner.array().Status().counters.reconstruct_write_rows == 0 &&
            owner.stage().boot.on()) {
-      co_await owner.client().Run(load);
+      co_await owner.client().Run(PageWrites(8, 8, 100));
     }
   });
   ASSERT_GT(Examine(site).data_only_rows, 500);

@@ -14,14 +14,6 @@ using raid::Level;
 
 using RareStatesTest = RecoveryTest;
 
-Load PageWrites(uint64_t requests, uint64_t depth, uint64_t fua) {
-  return {.requests = requests,
-          .depth = depth,
-          .unit = kSectorsPerPage,
-          .longest = kSectorsPerPage,
-          .fua = fua};
-}
-
 TEST_F(RareStatesTest, VolumesJournalThatDiedWithDataIsNotReplayedLater) {
   Site site(ShapeOf(Level::kPlain, 1, 64), {}, dice_);
   RunAndCut(site, [](Operator& owner) -> Task<> {
@@ -60,8 +52,7 @@ TEST_F(RareStatesTest, FillingAMirrorsGapRevivesNoRecordBeyondIt) {
   RunAndCut(site, [](Operator& owner) -> Task<> {
     co_await owner.Configure(Hoarding(owner));
     co_await owner.client().Run(PageWrites(3, 1, 0));
-    for (Drive& drive : owner.roster().drives())
-      drive.disk.EndFlush(drive.disk.BeginFlush(), true);
+    FlushDisks(owner.roster());
   });
   // One lacks the last record, and the other only the one before it.
   const raid::JournalReport log = Examine(site);
@@ -162,23 +153,15 @@ TEST_F(RareStatesTest, CleanMarkThatReachedOneMemberIsGivenToAll) {
   }
 }
 
-Task<> Trim(Operator& owner) {
-  const uint64_t size = owner.array().info().size;
-  Ledger& ledger = owner.stage().site.ledger;
-  ledger.BeginWrite({0, ledger.sectors()}, Ledger::Kind::kTrim);
-  (co_await owner.array().Trim(0, size, io::Durability::kVolatile))
-      .IgnoreError();
-}
-
 TEST_F(RareStatesTest, DurableZeroDoesNotLeanOnATrimInFlight) {
   for (int cut = 0; cut < 300; ++cut) {
     Site site(ShapeOf(Level::kPlain, 1, 4), {}, dice_);
     RunAndCut(site, [](Operator& owner) -> Task<> {
       co_await owner.client().WriteAll();
-      io::TaskGroup trim(owner.stage().loop);
-      trim.Spawn(Trim(owner));
-      co_await owner.Pause(absl::Milliseconds(1));
       Ledger& ledger = owner.stage().site.ledger;
+      io::TaskGroup trim(owner.stage().loop);
+      trim.Spawn(Trim(owner, {0, ledger.sectors()}));
+      co_await owner.Pause(absl::Milliseconds(1));
       const Ledger::Write zero =
           ledger.BeginWrite({0, ledger.sectors()}, Ledger::Kind::kZero);
       EXPECT_TRUE((co_await owner.array().Zero(

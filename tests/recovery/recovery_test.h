@@ -33,6 +33,28 @@ inline raid::Settings Hoarding(Operator& owner) {
           .writeback = {.high_watermark = 100, .running = false}};
 }
 
+inline Load PageWrites(uint64_t requests, uint64_t depth, uint64_t fua) {
+  return {.requests = requests,
+          .depth = depth,
+          .unit = raid::kSectorsPerPage,
+          .longest = raid::kSectorsPerPage,
+          .fua = fua};
+}
+
+// The ledger never hears its answer, so it may or may not take effect.
+inline io::Task<absl::Status> Trim(Operator& owner, Sectors sectors) {
+  owner.stage().site.ledger.BeginWrite(sectors, Ledger::Kind::kTrim);
+  return owner.array().Trim(sectors.offset(), sectors.bytes(),
+                            io::Durability::kVolatile);
+}
+
+// Makes durable all that the disks have, behind the array's back.
+inline void FlushDisks(Roster& roster) {
+  for (Drive& drive : roster.drives()) {
+    drive.disk.EndFlush(drive.disk.BeginFlush(), /*succeeded=*/true);
+  }
+}
+
 class RecoveryTest : public ::testing::Test {
  protected:
   void TearDown() override { EXPECT_EQ(report_.failure().value_or(""), ""); }
@@ -101,12 +123,14 @@ class RecoveryTest : public ::testing::Test {
         .value();
   }
 
+  raid::Superblock SuperblockOf(Disk& disk) {
+    Boot boot(loop_, dice_, report_, {});
+    return loop_.RunWatched(raid::ReadSuperblock(*boot.Attach(disk))).value();
+  }
+
   // Zeros a sector of a journal's ring, behind the array's back.
   void Erase(Disk& journal, uint64_t ring_sector) {
-    Boot boot(loop_, dice_, report_, {});
-    const uint64_t ring =
-        loop_.RunWatched(raid::ReadSuperblock(*boot.Attach(journal)))
-            ->data_offset;
+    const uint64_t ring = SuperblockOf(journal).data_offset;
     const Change zeros = Change::Zeros((ring + ring_sector) * io::kSectorSize,
                                        io::kSectorSize, /*as_hole=*/false);
     journal.EndWrite(journal.BeginWrite(zeros), io::Durability::kDurable);

@@ -135,7 +135,7 @@ class Boot::Port final : public io::BlockDevice {
     }
   }
 
-  absl::Status Admit(const Request& request) {
+  absl::Status Admit(const Request& request) const {
     if (!boot_.on()) return Gone();
     if (boot_.options_.traced) {
       boot_.report_.Trace("    %s > %s %#x+%#x", info().name, request.verb,
@@ -148,7 +148,6 @@ class Boot::Port final : public io::BlockDevice {
                          request.verb, request.length, request.offset);
       return Gone();
     }
-    ++boot_.in_flight_;
     return absl::OkStatus();
   }
 
@@ -163,8 +162,7 @@ class Boot::Port final : public io::BlockDevice {
     co_return faults_.dead ? Gone() : IoError();
   }
 
-  absl::Status Answer(const Request& request, absl::Status status) {
-    --boot_.in_flight_;
+  absl::Status Answer(const Request& request, absl::Status status) const {
     if (boot_.on() && boot_.options_.traced && boot_.report_.verbose()) {
       boot_.report_.Trace("    %s < %s %#x+%#x %s", info().name, request.verb,
                           request.offset, request.length, status.ToString());

@@ -54,7 +54,6 @@ class Boot {
   // Runs at the cut, before anything else has noticed it.
   void OnCut(std::function<void()> action) { on_cut_ = std::move(action); }
 
-  int requests_in_flight() const { return in_flight_; }
   // The disk whose superblock was being written at the cut, if only one's was.
   const Disk* sole_superblock_writer() const {
     return superblock_writes_ == 1 ? superblock_writer_ : nullptr;
@@ -73,7 +72,6 @@ class Boot {
   bool on_ = true;
   std::optional<uint64_t> countdown_;
   std::function<void()> on_cut_;
-  int in_flight_ = 0;
   int superblock_writes_ = 0;
   const Disk* superblock_writer_ = nullptr;
 };

@@ -2,6 +2,8 @@
 
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
+#include "io/sync.h"
+#include "tools/crashtest/watched_loop.h"
 
 namespace nbdraid::crashtest {
 namespace {
@@ -9,7 +11,9 @@ namespace {
 using ::testing::HasSubstr;
 using ::testing::IsEmpty;
 
-void ExpectCaught(const Campaign& campaign, const std::string& words) {
+// By default it is the checker that must speak, and not a refusal or an error.
+void ExpectCaught(const Campaign& campaign,
+                  const std::string& words = " holds ") {
   const Outcome outcome = RunCampaign(campaign);
   ASSERT_EQ(outcome.failures.size(), 1);
   const Failure& failure = outcome.failures.front();
@@ -36,35 +40,46 @@ TEST(CampaignTest, FindsTheWriteHoleWithNoJournal) {
 
 TEST(CampaignTest, CatchesMembersWrittenBeforeTheLogIsDurable) {
   ExpectCaught({.journals = Journals::kAlways,
-                .defects = {.journals = Defect::kIgnoresFlushes}},
-               "");
+                .defects = {.journals = Defect::kIgnoresFlushes}});
 }
 
 TEST(CampaignTest, CatchesAnAnswerBeforeTheWriteIsComplete) {
-  ExpectCaught({.defects = {.members = Defect::kAnswersEarly}}, "");
-  ExpectCaught({.defects = {.journals = Defect::kAnswersEarly}}, "");
+  ExpectCaught({.defects = {.members = Defect::kAnswersEarly}});
+  ExpectCaught({.defects = {.journals = Defect::kAnswersEarly}});
 }
 
 TEST(CampaignTest, CatchesAFlushOrATailThatOvertakesTheMembers) {
   ExpectCaught({.journals = Journals::kAlways,
-                .defects = {.members = Defect::kIgnoresFlushes}},
-               "");
+                .defects = {.members = Defect::kIgnoresFlushes}});
 }
 
 TEST(CampaignTest, CatchesLogSpaceReusedBeforeTheTailIsDurable) {
   ExpectCaught({.journals = Journals::kAlways,
                 .defects = {.journals = Defect::kIgnoresSuperblockFlushes}},
-               "");
+               "journal is missing, stale or lost");
 }
 
 TEST(CampaignTest, CatchesAFailureThatTheSuperblocksForget) {
-  ExpectCaught({.defects = {.members = Defect::kIgnoresSuperblockFlushes}}, "");
+  ExpectCaught({.defects = {.members = Defect::kIgnoresSuperblockFlushes}},
+               "which is stale");
 }
 
 TEST(CampaignTest, SeedDecidesEverything) {
   const Campaign campaign{.mode = Mode::kRandom, .seed = 1000, .cuts = 200};
   EXPECT_EQ(RunCampaign(campaign).coverage.Table(Event::kCount),
             RunCampaign(campaign).coverage.Table(Event::kCount));
+}
+
+io::Task<> WaitForEver(io::Loop& loop) { co_await io::Condition(loop).Wait(); }
+
+io::Task<> RetryForEver(io::Loop& loop) {
+  while (true) co_await loop.Sleep(absl::Seconds(1));
+}
+
+TEST(CampaignDeathTest, ARunThatStopsMakingProgressFails) {
+  WatchedLoop loop;
+  EXPECT_DEATH(loop.RunWatched(WaitForEver(loop)), "stopped making progress");
+  EXPECT_DEATH(loop.RunWatched(RetryForEver(loop)), "stopped making progress");
 }
 
 }  // namespace

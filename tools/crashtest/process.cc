@@ -39,7 +39,7 @@ Process::Process(const std::vector<std::string>& arguments)
   dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
   dup2(output_.get(), STDOUT_FILENO);
   dup2(output_.get(), STDERR_FILENO);
-  execvp(argv.front(), argv.data());
+  execv(argv.front(), argv.data());
   [[maybe_unused]] const ssize_t written =
       write(STDERR_FILENO, complaint.data(), complaint.size());
   _exit(127);

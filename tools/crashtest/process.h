@@ -17,8 +17,8 @@ namespace nbdraid::crashtest {
 // this process.
 class Process {
  public:
-  // The program is looked for on the PATH unless its name has a slash. If it
-  // cannot be run, the child says so and exits.
+  // The first argument is the program's path. If it cannot be run, the child
+  // says so and exits.
   explicit Process(const std::vector<std::string>& arguments);
   Process(const Process&) = delete;
   Process& operator=(const Process&) = delete;

@@ -97,7 +97,7 @@ Task<bool> RealArray::Stop() {
   const bool stopped = (co_await Command({"--stop", kArrayName})).has_value();
   if (!stopped) server_->Kill();
   (co_await reaper.Join()).IgnoreError();
-  co_return stopped&& boot_.on();
+  co_return (stopped && boot_.on());
 }
 
 Task<> RealArray::AwaitExit() {

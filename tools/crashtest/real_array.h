@@ -14,16 +14,9 @@
 #include "tools/crashtest/disk.h"
 #include "tools/crashtest/process.h"
 #include "tools/crashtest/report.h"
+#include "tools/crashtest/workplace.h"
 
 namespace nbdraid::crashtest {
-
-// Where the real programs and their sockets are.
-struct Workplace {
-  std::string nbdraid;
-  std::string directory;  // It is $NBDRAID_RUN_DIR as well.
-};
-
-inline constexpr const char* kArrayName = "crashtest";
 
 // One boot of the real server, on disks that this process serves over NBD. The
 // boot's cut kills it. What is wrong before that goes to the report.

@@ -1,13 +1,9 @@
 #include "tools/crashtest/real_trial.h"
 
-#include <sys/mount.h>
 #include <unistd.h>
 
 #include <csignal>
-#include <cstdlib>
-#include <filesystem>
 #include <string>
-#include <system_error>
 #include <utility>
 #include <vector>
 
@@ -20,11 +16,11 @@
 #include "tools/crashtest/probe.h"
 #include "tools/crashtest/real_array.h"
 #include "tools/crashtest/site.h"
+#include "tools/crashtest/workplace.h"
 
 namespace nbdraid::crashtest {
 namespace {
 
-namespace fs = std::filesystem;
 using io::Task;
 
 constexpr int kCutsPerArray = 10;
@@ -214,36 +210,6 @@ class RealTrial {
   bool write_back_ = false;
 };
 
-absl::StatusOr<Workplace> MakeWorkplace() {
-  std::error_code error;
-  std::string directory =
-      fs::temp_directory_path(error) / "nbdraid-crashtest.XXXXXX";
-  if (error || mkdtemp(directory.data()) == nullptr) {
-    return absl::UnavailableError(
-        "cannot make a temporary directory; check TMPDIR");
-  }
-  setenv("NBDRAID_RUN_DIR", directory.c_str(),
-         1);  // NOLINT(concurrency-mt-unsafe)
-  return Workplace{
-      .nbdraid =
-          fs::read_symlink("/proc/self/exe", error).replace_filename("nbdraid"),
-      .directory = directory};
-}
-
-// A server that was killed leaves its control files mounted.
-Task<> ClearWorkplace(io::Loop& loop, const Workplace& place) {
-  for (const char* folder : {"md", "cache"}) {
-    const std::string path =
-        absl::StrCat(place.directory, "/", kArrayName, "/", folder);
-    if (umount2(path.c_str(), MNT_DETACH | UMOUNT_NOFOLLOW) != 0 &&
-        errno == EPERM) {
-      co_await Process({"fusermount3", "-uzq", path}).Wait(loop);
-    }
-  }
-  std::error_code ignored;
-  fs::remove_all(place.directory, ignored);
-}
-
 Task<> AwaitSignal(io::Signals& signals, Report& report,
                    std::optional<int>& caught) {
   caught = co_await signals.Next();
@@ -259,7 +225,7 @@ Task<absl::Status> RunIn(io::SystemLoop& loop, const TrialOptions& options,
   io::TaskGroup watcher(loop);
   watcher.Spawn(AwaitSignal(*signals, report, caught));
   co_await RealTrial(loop, place, options, report).Run();
-  co_await ClearWorkplace(loop, place);
+  ClearWorkplace(place);
   signals->Close();
   (co_await watcher.Join()).IgnoreError();
   if (caught) _exit(128 + *caught);

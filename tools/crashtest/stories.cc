@@ -77,10 +77,13 @@ bool IsSound(Operator& owner) {
   return IsWholeAndIdle(owner) && CanLoseMember(owner);
 }
 
+bool HasSpare(Operator& owner) {
+  return !owner.roster().Select(Use::kMember, Standing::kJoining).empty();
+}
+
 bool NeedsMember(Operator& owner) {
   return !owner.stage().site.shape.plain() &&
-         owner.array().Status().degraded > 0 &&
-         owner.roster().Select(Use::kMember, Standing::kJoining).empty();
+         owner.array().Status().degraded > 0 && !HasSpare(owner);
 }
 
 bool HasJournal(Operator& owner) {
@@ -258,21 +261,13 @@ constexpr std::array kStories{
     Story{Event::kInMemberFault, true, 4, CanLoseMember, BreakMember},
     Story{Event::kInTooManyFaults, true, 1,
           [](Operator& owner) {
-            return IsSound(owner) && HasJournal(owner) &&
-                   owner.roster()
-                       .Select(Use::kMember, Standing::kJoining)
-                       .empty();
+            return IsSound(owner) && HasJournal(owner) && !HasSpare(owner);
           },
           BreakTooMany},
     Story{Event::kInFailAndRemove, true, 2, CanLoseMember, FailAndRemove},
     Story{Event::kInAdd, false, 20, NeedsMember, AddMembers},
     Story{Event::kInReAdd, true, 3,
-          [](Operator& owner) {
-            return IsSound(owner) &&
-                   owner.roster()
-                       .Select(Use::kMember, Standing::kJoining)
-                       .empty();
-          },
+          [](Operator& owner) { return IsSound(owner) && !HasSpare(owner); },
           FailAndReAdd},
     Story{Event::kInReplace, false, 2, IsSound, Replace},
     Story{Event::kInCheck, false, 2, IsSound, Check},
