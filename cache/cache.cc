@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "cache/pieces.h"
+#include "io/pieces.h"
 #include "cache/session.h"
 #include "cache/start.h"
 #include "glog/logging.h"
@@ -39,7 +39,7 @@ io::Task<absl::Status> Cache::ReadV(uint64_t offset,
 io::Task<absl::Status> Cache::WriteV(uint64_t offset,
                                      std::span<const io::ConstBytes> pieces,
                                      io::Durability durability) {
-  return Change(offset, TotalSize(pieces), pieces,
+  return Change(offset, io::TotalSize(pieces), pieces,
                 origin_.WriteV(offset, pieces, durability));
 }
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "cache/pieces.h"
+#include "io/pieces.h"
 #include "io/status_macros.h"
 #include "io/sync.h"
 
@@ -16,7 +16,7 @@ constexpr int kPatience = 5;
 
 io::Task<absl::Status> DataPath::Read(uint64_t offset,
                                       std::span<const io::Bytes> pieces) {
-  const uint64_t length = TotalSize(pieces);
+  const uint64_t length = io::TotalSize(pieces);
   if (length == 0) co_return co_await context_.origin.ReadV(offset, pieces);
   const bool streaming = IsStreaming(offset, length);
   const bool congested = ssd_.IsCongested();
@@ -51,7 +51,7 @@ io::Task<absl::Status> DataPath::Read(uint64_t offset,
   const absl::Status status =
       co_await ReadRuns(runs, whole_blocks.bytes(), !bypass);
   if (status.ok()) {
-    Scatter(whole_blocks.bytes().subspan(offset - begin), pieces);
+    io::CopyToPieces(whole_blocks.bytes().subspan(offset - begin), pieces);
   } else if (size > length) {
     // The fault may lie in what the client did not ask for.
     co_return co_await ReadOrigin(offset, pieces);
@@ -68,9 +68,10 @@ bool DataPath::WantsWrite(uint64_t offset, uint64_t length) {
 
 io::Task<> DataPath::FillFromWrite(const Races::Request& write, uint64_t offset,
                                    std::span<const io::ConstBytes> pieces) {
-  const BlockRange blocks = BlockRange::Within(offset, TotalSize(pieces));
+  const BlockRange blocks = BlockRange::Within(offset, io::TotalSize(pieces));
   if (blocks.size() == 0) co_return;
-  const io::Buffer gathered = pieces.size() > 1 ? Gather(pieces) : io::Buffer();
+  const io::Buffer gathered =
+      pieces.size() > 1 ? io::JoinPieces(pieces) : io::Buffer();
   const io::ConstBytes data =
       pieces.size() > 1 ? gathered.bytes() : pieces.front();
   co_await Fill(write, blocks,
@@ -171,7 +172,7 @@ io::Task<absl::Status> DataPath::ReadOrigin(uint64_t offset,
                                             std::span<const io::Bytes> pieces) {
   const absl::Time start = context_.loop.Now();
   CO_RETURN_IF_ERROR(co_await context_.origin.ReadV(offset, pieces));
-  origin_latency_.Add(start, context_.loop.Now(), TotalSize(pieces));
+  origin_latency_.Add(start, context_.loop.Now(), io::TotalSize(pieces));
   co_return absl::OkStatus();
 }
 

@@ -107,6 +107,8 @@ class BlockDevice {
                       std::vector<FileRange>& /*ranges*/) {
     return false;
   }
+  // Counts as read what was sent of a range, straight after Locate found it.
+  virtual void NoteSent(uint64_t /*offset*/, uint64_t /*length*/) {}
 
   Task<absl::Status> Read(uint64_t offset, Bytes bytes);
   Task<absl::Status> Write(uint64_t offset, ConstBytes bytes,

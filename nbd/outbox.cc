@@ -86,7 +86,10 @@ bool Outbox::SendFromPageCache() {
   for (const io::FileRange& range : ranges_) {
     const absl::StatusOr<size_t> sent = stream_.TrySendFile(range);
     if (!sent.ok()) return false;
-    if (*sent > 0) last_progress_ = absl::InfiniteFuture();
+    if (*sent > 0) {
+      last_progress_ = absl::InfiniteFuture();
+      device_.NoteSent(reply.offset, *sent);
+    }
     reply.offset += *sent;
     reply.unread -= *sent;
     blocked_ = *sent < range.length;

@@ -1,9 +1,8 @@
 #include "raid/array.h"
 
-#include <algorithm>
-#include <cstring>
 #include <utility>
 
+#include "io/pieces.h"
 #include "io/status_macros.h"
 #include "raid/engine.h"
 #include "raid/journal_changes.h"
@@ -18,32 +17,18 @@ namespace {
 
 using io::Task;
 
-template <typename Piece>
-size_t TotalSize(std::span<const Piece> pieces) {
-  size_t size = 0;
-  for (const Piece piece : pieces) size += piece.size();
-  return size;
-}
-
 Task<absl::Status> ReadScattered(Engine& engine, uint64_t offset,
                                  std::span<const io::Bytes> pieces) {
-  const io::Buffer whole(TotalSize(pieces));
+  const io::Buffer whole(io::TotalSize(pieces));
   CO_RETURN_IF_ERROR(co_await ReadBytes(engine, offset, whole.bytes()));
-  const std::byte* next = whole.data();
-  for (const io::Bytes piece : pieces) {
-    std::copy_n(next, piece.size(), piece.begin());
-    next += piece.size();
-  }
+  io::CopyToPieces(whole.bytes(), pieces);
   co_return absl::OkStatus();
 }
 
 Task<absl::Status> WriteGathered(Engine& engine, uint64_t offset,
                                  std::span<const io::ConstBytes> pieces,
                                  io::Durability durability) {
-  const io::Buffer whole(TotalSize(pieces));
-  std::byte* next = whole.data();
-  for (const io::ConstBytes piece : pieces)
-    next = std::copy(piece.begin(), piece.end(), next);
+  const io::Buffer whole = io::JoinPieces(pieces);
   co_return co_await WriteBytes(engine, offset, whole.bytes(), durability);
 }
 
@@ -97,13 +82,17 @@ Task<absl::StatusOr<io::Extent>> Array::Describe(uint64_t offset,
 
 bool Array::Locate(uint64_t offset, uint64_t length,
                    std::vector<io::FileRange>& ranges) {
-  if (engine_->roster.failed() ||
-      !engine_->reader.Locate(offset, length, ranges))
-    return false;
+  return !engine_->roster.failed() &&
+         engine_->reader.Locate(offset, length, ranges);
+}
+
+void Array::NoteSent(uint64_t offset, uint64_t length) {
   Context& context = engine_->context;
   context.last_request = context.last_request_on_members = context.loop.Now();
-  context.counters.reads += io::DivideUp(length, io::kPageSize);
-  return true;
+  // A page may be sent in parts, and counts with its first byte.
+  context.counters.reads += io::DivideUp(offset + length, io::kPageSize) -
+                            io::DivideUp(offset, io::kPageSize);
+  engine_->reader.NoteSent(offset, length);
 }
 
 Task<absl::Status> Array::Stop() { return raid::Stop(*engine_); }

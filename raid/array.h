@@ -48,6 +48,7 @@ class Array final : public io::BlockDevice {
                                                 uint64_t length) override;
   bool Locate(uint64_t offset, uint64_t length,
               std::vector<io::FileRange>& ranges) override;
+  void NoteSent(uint64_t offset, uint64_t length) override;
 
   // Waits for writes in flight, refuses later ones, puts everything on the
   // members and marks them clean. It ends even if every device fails; what

@@ -5,6 +5,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "io/pieces.h"
 #include "io/status_macros.h"
 
 namespace nbdraid::raid {
@@ -16,7 +17,7 @@ Task<absl::Status> Component::ReadV(uint64_t offset,
   const absl::Time began = loop_.Now();
   absl::Status status = co_await device_->ReadV(offset, pieces);
   ++traffic.reads;
-  for (const io::Bytes piece : pieces) traffic.bytes_read += piece.size();
+  traffic.bytes_read += io::TotalSize(pieces);
   Count(traffic.read_latency, began, status);
   co_return status;
 }
@@ -28,8 +29,7 @@ Task<absl::Status> Component::WriteV(uint64_t offset,
   const absl::Time began = loop_.Now();
   absl::Status status = co_await device_->WriteV(offset, pieces, durability);
   ++traffic.writes;
-  for (const io::ConstBytes piece : pieces)
-    traffic.bytes_written += piece.size();
+  traffic.bytes_written += io::TotalSize(pieces);
   ++(durability == io::Durability::kDurable ? traffic.flushes
                                             : volatile_writes_);
   Count(traffic.write_latency, began, status);
@@ -68,10 +68,12 @@ Task<absl::Status> Component::Zero(uint64_t offset, uint64_t length,
 
 bool Component::Locate(uint64_t offset, uint64_t length,
                        std::vector<io::FileRange>& ranges) {
-  if (!device_->Locate(offset, length, ranges)) return false;
+  return device_->Locate(offset, length, ranges);
+}
+
+void Component::NoteSent(uint64_t /*offset*/, uint64_t length) {
   ++traffic.reads;
   traffic.bytes_read += length;
-  return true;
 }
 
 absl::Status Component::Writable() const {

@@ -65,6 +65,7 @@ class Component final : public io::BlockDevice {
 
   bool Locate(uint64_t offset, uint64_t length,
               std::vector<io::FileRange>& ranges) override;
+  void NoteSent(uint64_t offset, uint64_t length) override;
 
   const std::string& name() const { return info().name; }
   int number() const { return static_cast<int>(superblock.device_number); }

@@ -22,6 +22,29 @@ Run Clip(const Run& run, RowRange rows) {
           .pages = end - begin};
 }
 
+struct BytesOfRun {
+  Run run;
+  uint64_t skip;
+  uint64_t size;
+};
+
+absl::InlinedVector<BytesOfRun, 20> Cut(const Geometry& geometry,
+                                        uint64_t offset, uint64_t length) {
+  const uint64_t end = offset + length;
+  const ArrayPage first(offset / kPageSize);
+  absl::InlinedVector<BytesOfRun, 20> parts;
+  for (const Run& run :
+       geometry.Split(first, io::DivideUp(end, kPageSize) - first.value())) {
+    const uint64_t start = run.page.value() * kPageSize;
+    const uint64_t from = std::max(offset, start);
+    parts.push_back(
+        {.run = run,
+         .skip = from - start,
+         .size = std::min(end, start + run.pages * kPageSize) - from});
+  }
+  return parts;
+}
+
 }  // namespace
 
 Task<absl::Status> Reader::Read(ArrayPage first, io::Bytes memory) {
@@ -55,24 +78,24 @@ Task<absl::Status> Reader::ReadForUpdate(ArrayPage page, io::Bytes memory) {
 
 bool Reader::Locate(uint64_t offset, uint64_t length,
                     std::vector<io::FileRange>& ranges) {
-  const uint64_t end = offset + length;
-  const ArrayPage first(offset / kPageSize);
   const size_t found_before = ranges.size();
-  for (const Run& run : context_.geometry.Split(
-           first, io::DivideUp(end, kPageSize) - first.value())) {
-    const uint64_t start = run.page.value() * kPageSize;
-    const uint64_t from = std::max(offset, start);
-    const uint64_t size = std::min(end, start + run.pages * kPageSize) - from;
+  for (const auto& [run, skip, size] : Cut(context_.geometry, offset, length)) {
     const ComponentPtr& member = roster_.Holder(run.first.slot);
     if (!IsOnItsMember(run) || dirty_.AnyLostIn(run) ||
         !dirty_.index().In(run.rows()).empty() ||
-        !member->Locate(member->OffsetOf(run.first.row) + from - start, size,
-                        ranges)) {
+        !member->Locate(member->OffsetOf(run.first.row) + skip, size, ranges)) {
       ranges.resize(found_before);
       return false;
     }
   }
   return true;
+}
+
+void Reader::NoteSent(uint64_t offset, uint64_t length) {
+  for (const auto& [run, skip, size] : Cut(context_.geometry, offset, length)) {
+    const ComponentPtr& member = roster_.Holder(run.first.slot);
+    member->NoteSent(member->OffsetOf(run.first.row) + skip, size);
+  }
 }
 
 absl::Status Reader::CheckNotLost(const Runs& runs) const {

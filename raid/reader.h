@@ -35,9 +35,10 @@ class Reader {
   // write will find it in the cache.
   io::Task<absl::Status> ReadForUpdate(ArrayPage page, io::Bytes memory);
 
-  // As BlockDevice::Locate.
+  // As BlockDevice's.
   bool Locate(uint64_t offset, uint64_t length,
               std::vector<io::FileRange>& ranges);
+  void NoteSent(uint64_t offset, uint64_t length);
 
  private:
   // The client's memory, by array page.

@@ -67,6 +67,21 @@ def test_nbdcopy_and_qemu_img_copy_a_sparse_image_both_ways(lab, options):
     assert array.mismatches() == 0
 
 
+@pytest.mark.parametrize("options", [[], ["--buffered"]])
+def test_what_is_read_counts_once(lab, options):
+    array = lab.create(*options, journal=False)
+    data = array.fill()
+
+    def counts():
+        devices = array.detail()["devices"]
+        from_members = sum(int(array.get(f"{device['directory']}/bytes_read")) for device in devices)
+        return 4 * KIB * int(array.get("stats/read_blocks")), from_members
+
+    before = counts()
+    assert array.read() == data
+    assert counts() == (before[0] + len(data), before[1] + len(data))
+
+
 @pytest.mark.parametrize("mode", MODES)
 def test_qemu_io_writes_zeroes_and_discards(lab, mode):
     array = lab.create("--set", f"journal_mode={mode}")
