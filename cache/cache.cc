@@ -3,10 +3,10 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "io/pieces.h"
 #include "cache/session.h"
 #include "cache/start.h"
 #include "glog/logging.h"
+#include "io/pieces.h"
 #include "io/status_macros.h"
 
 namespace nbdraid::cache {

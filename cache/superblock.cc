@@ -84,8 +84,9 @@ void Encode(const Superblock& superblock, io::Bytes page) {
 
 absl::Status CheckLabel(absl::string_view label) {
   if (label.size() <= kMaxLabelBytes &&
-      std::ranges::none_of(label, absl::ascii_iscntrl))
+      std::ranges::none_of(label, absl::ascii_iscntrl)) {
     return absl::OkStatus();
+  }
   return absl::InvalidArgumentError(absl::StrCat(
       "expected up to ", kMaxLabelBytes, " bytes with no control characters"));
 }

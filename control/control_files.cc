@@ -345,8 +345,9 @@ absl::StatusOr<std::unique_ptr<ControlFiles>> ControlFiles::Mount(
     const std::string& directory) {
   auto files = std::make_unique<FuseFiles>(loop, controller, directory);
   if (absl::Status status = files->Start(absl::StrCat(parent, "/", directory));
-      !status.ok())
+      !status.ok()) {
     return status;
+  }
   return files;
 }
 

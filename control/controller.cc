@@ -137,9 +137,10 @@ std::vector<Assignment> Controller::Settings() const {
 }
 
 io::Task<absl::StatusOr<io::Semaphore::Permit>> Controller::BeginChange() {
-  if (closed_)
+  if (closed_) {
     co_return absl::FailedPreconditionError(
         absl::StrCat(name_, " is stopping"));
+  }
   co_return co_await changes_.Acquire();
 }
 

@@ -220,8 +220,9 @@ Task<absl::Status> Writer::ClearStaleRecords(Position through) {
           pages.bytes().subspan((at - stale_begin_) * kPageSize, kPageSize);
       if (readable &&
           MetaSequence(page, ring_.seed(), ring_.PageOf(at)).value_or(0) <
-              sequence_)
+              sequence_) {
         continue;
+      }
       CO_RETURN_IF_ERROR(
           co_await ring_.Write(at, {&piece, 1}, Durability::kDurable));
     }

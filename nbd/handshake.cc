@@ -113,11 +113,12 @@ class Haggler {
     Send(OptionReply::kInfo,
          Encoder().Put(Info::kBlockSize, uint32_t{1},
                        PreferredBlockSize(device->info()), kMaxPayloadBytes));
-    if (wants_name)
+    if (wants_name) {
       Send(OptionReply::kInfo,
            Encoder()
                .Put(Info::kName)
                .Append(name.empty() ? NameOf(device) : name));
+    }
     Send(OptionReply::kAck);
     return option_ == Option::kGo ? Choose(device) : Next::kOption;
   }
@@ -239,9 +240,10 @@ io::Task<absl::StatusOr<Haggler::Next>> ServeOption(io::Loop& loop,
   std::array<std::byte, kOptionHeaderBytes> header{};
   CO_RETURN_IF_ERROR(co_await stream.ReceiveAll(header));
   Decoder fields(header);
-  if (fields.Get<uint64_t>() != kOptionMagic)
+  if (fields.Get<uint64_t>() != kOptionMagic) {
     co_return absl::InvalidArgumentError(
         "an option has the wrong magic number");
+  }
   const auto option = fields.Get<Option>();
   const auto length = fields.Get<uint32_t>();
   std::vector<std::byte> data(std::min(length, kMaxOptionBytes));

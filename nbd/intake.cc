@@ -20,9 +20,10 @@ io::Task<absl::StatusOr<Request>> Intake::NextRequest() {
     CO_RETURN_IF_ERROR(co_await Gather(kRequestBytes, true));
   if (stopping() && loop_.Now() >= stop_at_) co_return Stopped();
   const std::optional<Request> request = ParseRequest(Take(kRequestBytes));
-  if (!request)
+  if (!request) {
     co_return absl::InvalidArgumentError(
         "a request has the wrong magic number");
+  }
   co_return *request;
 }
 

@@ -81,8 +81,10 @@ bool Outbox::SendFromPageCache() {
   Reply& reply = queue_.front().reply;
   ranges_.clear();
   if (!stream_.CanSendFiles() ||
-      !device_.Locate(reply.offset, std::min(reply.unread, io::kMiB), ranges_))
+      !device_.Locate(reply.offset, std::min(reply.unread, io::kMiB),
+                      ranges_)) {
     return false;
+  }
   for (const io::FileRange& range : ranges_) {
     const absl::StatusOr<size_t> sent = stream_.TrySendFile(range);
     if (!sent.ok()) return false;

@@ -56,9 +56,10 @@ absl::StatusOr<std::string> ReadText(const std::string& path) {
   std::string text;
   for (char byte = 0; text.size() <= kMaxFileBytes && file.get(byte);)
     text += byte;
-  if (text.size() > kMaxFileBytes)
+  if (text.size() > kMaxFileBytes) {
     return absl::InvalidArgumentError(
         absl::StrCat(path, " is larger than 4 MiB"));
+  }
   if (!file.eof()) return absl::ErrnoToStatus(errno, path);
   text = WithoutUtf16(std::move(text));
   if (absl::StrContains(text, '\0')) {
@@ -103,9 +104,10 @@ class Certificates final : public TlsCredentials {
         absl::StrCat((directory / "server-cert.pem").string(),
                      " and server-key.pem")));
     verify_clients_ = IsPresent(directory / "ca-cert.pem");
-    if (verify_clients_)
+    if (verify_clients_) {
       RETURN_IF_ERROR(Add(gnutls_certificate_set_x509_trust_mem,
                           directory / "ca-cert.pem"));
+    }
     if (!IsPresent(directory / "ca-crl.pem")) return absl::OkStatus();
     if (!verify_clients_) {
       return absl::InvalidArgumentError(absl::StrCat(
@@ -159,9 +161,10 @@ class SharedKeys final : public TlsCredentials {
             absl::StrCat(path, " line ", number, ": ", status.message()));
       }
     }
-    if (keys_.empty())
+    if (keys_.empty()) {
       return absl::InvalidArgumentError(
           absl::StrCat(path, " has no keys; make one with psktool"));
+    }
     RETURN_IF_ERROR(
         Check(gnutls_psk_allocate_server_credentials(&credentials_), path));
     gnutls_psk_set_server_credentials_function(credentials_, LookUp);

@@ -54,8 +54,9 @@ class TlsStream final : public io::Stream {
 
   io::Task<absl::Status> Handshake(const TlsCredentials& credentials) {
     if (const int error =
-            gnutls_init(&session_, GNUTLS_SERVER | GNUTLS_NONBLOCK))
+            gnutls_init(&session_, GNUTLS_SERVER | GNUTLS_NONBLOCK)) {
       co_return Failure(error);
+    }
     CO_RETURN_IF_ERROR(credentials.ApplyTo(session_));
     gnutls_transport_set_ptr(session_, this);
     gnutls_transport_set_pull_function(session_, Pull);

@@ -125,9 +125,10 @@ TEST_F(TransmissionTest, ClientsThatStopReadingGiveWayAndLoseNothing) {
   std::vector<TestClient> stalled;
   for (int i = 0; i < 6; ++i) {
     TestClient& client = stalled.emplace_back(Attach(/*structured=*/false));
-    for (uint64_t part = 0; part < 8; ++part)
+    for (uint64_t part = 0; part < 8; ++part) {
       client.Send(
           RequestMessage(Command::kRead, 3 + part * kMiB, kMiB, 0, part));
+    }
   }
   const absl::Time start = loop_.Now();
   EXPECT_EQ(Attach().Call(Command::kRead, 0, 4 * kMiB).data.size(), 4 * kMiB);

@@ -49,8 +49,9 @@ Task<absl::StatusOr<std::vector<Candidate>>> ReadCandidates(
     absl::StatusOr<Superblock> superblock = co_await ReadSuperblock(*device);
     if (options.uuid &&
         (absl::IsNotFound(superblock.status()) ||
-         (superblock.ok() && superblock->array_uuid != *options.uuid)))
+         (superblock.ok() && superblock->array_uuid != *options.uuid))) {
       continue;
+    }
     if (absl::IsNotFound(superblock.status())) {
       co_return absl::NotFoundError(
           absl::StrCat(superblock.status().message(),
@@ -102,9 +103,10 @@ Task<absl::Status> Vet(std::vector<Candidate>& candidates,
       status = list.status();
       if (list.ok()) candidate.bad_blocks = *std::move(list);
     }
-    if (!status.ok())
+    if (!status.ok()) {
       CO_RETURN_IF_ERROR(
           LeaveOut(About(*candidate.device, status), options, start));
+    }
   }
   co_return absl::OkStatus();
 }
@@ -144,15 +146,17 @@ Task<absl::Status> LoadBitmap(Blueprint& blueprint, const StartOptions& start) {
       blueprint.bitmap = std::make_shared<Bitmap>(*std::move(bitmap));
   }
   for (const ComponentPtr& component : blueprint.components) {
-    if (damage.ok())
+    if (damage.ok()) {
       damage = About(*component,
                      CheckPlacement(component->superblock, component->info(),
                                     blueprint.bitmap->size()));
+    }
   }
   if (damage.ok()) co_return damage;
-  if (!start.force)
+  if (!start.force) {
     co_return absl::DataLossError(
         absl::StrCat(damage.message(), "; --force starts without the bitmap"));
+  }
   start.notice(absl::StrCat(damage.message(), "; going on without the bitmap"));
   blueprint.bitmap = nullptr;
   co_return absl::OkStatus();

@@ -25,9 +25,10 @@ BadBlocks::BadBlocks(const Superblock& superblock)
 absl::StatusOr<BadBlocks> BadBlocks::Decode(const Superblock& superblock,
                                             io::ConstBytes list) {
   const int shift = superblock.bad_block_shift;
-  if (shift > kLargestShift)
+  if (shift > kLargestShift) {
     return absl::DataLossError(
         "its bad-block list counts in units above 4 KiB");
+  }
   BadBlocks blocks(superblock);
   const uint64_t data_begin = superblock.data_offset;
   for (size_t at = 0; at + sizeof(uint64_t) <= list.size();

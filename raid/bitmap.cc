@@ -110,8 +110,9 @@ Row Bitmap::FirstSetIn(RowRange rows) const {
 void Bitmap::DistrustIfOlderThan(uint64_t events) {
   const auto state = Load<uint32_t>(image(), kStateAt);
   if (Load<uint64_t>(image(), kEventsAt) >= events &&
-      (state & kStaleOrFailed) == 0)
+      (state & kStaleOrFailed) == 0) {
     return;
+  }
   Store<uint32_t>(image(), kStateAt, state & ~kStaleOrFailed);
 
   for (uint64_t region = 0; region < regions_; ++region) Assign(region, true);

@@ -41,9 +41,10 @@ Task<absl::Status> Committer::Commit(RowBatch& batch, Options options) {
     all_rows &= AddParity(row, options.last_resort);
   CO_RETURN_IF_ERROR(
       co_await (options.logged ? WriteLogged(batch) : WriteUnlogged(batch)));
-  if (!all_rows)
+  if (!all_rows) {
     co_return absl::AbortedError(
         "too many blocks of a row are unreadable to write it");
+  }
   co_return absl::OkStatus();
 }
 
@@ -226,8 +227,9 @@ void Committer::UpdateCache(const BatchRow& row) {
   // written again soon.
   SlotSet keep = data == row.roles.data ? data : data | row.roles.parity();
   if (row.plan.method == Method::kFullStripe ||
-      row.plan.method == Method::kImpossible)
+      row.plan.method == Method::kImpossible) {
     keep = {};
+  }
   for (const int slot : keep) {
     cache_.Put(row.cell(slot),
                row.write.contains(slot) ? row.after[slot] : row.before[slot],

@@ -32,9 +32,10 @@ absl::Status CheckOptions(const CreateOptions& options) {
     return absl::InvalidArgumentError("the level must be 4, 5 or 6");
   if (options.name.size() > kMostNameBytes)
     return absl::InvalidArgumentError("the name is longer than 32 bytes");
-  if (options.journals.size() > 2)
+  if (options.journals.size() > 2) {
     return absl::InvalidArgumentError(
         "an array has at most two journals, as mirrors");
+  }
   if (options.bitmap && !options.journals.empty()) {
     return absl::InvalidArgumentError(
         "an array has a journal or a bitmap, not both; leave out --bitmap");
@@ -116,9 +117,10 @@ std::vector<ComponentPtr> MakeComponents(io::Loop& loop,
         loop, device, std::move(superblock), std::move(standing)));
     components.back()->bad_blocks_changed = true;
   };
-  for (const DevicePtr& member : options.members)
+  for (const DevicePtr& member : options.members) {
     add(member,
         {.role = DeviceRole::kActive, .slot = static_cast<int>(number)});
+  }
   for (const DevicePtr& spare : options.spares) add(spare, {});
   for (const DevicePtr& journal : options.journals)
     add(journal, {.role = DeviceRole::kJournal});
@@ -201,9 +203,10 @@ absl::StatusOr<Geometry> PlanArray(const CreateOptions& options) {
   }
   geometry.rows = io::RoundDown(member_bytes, geometry.chunk_bytes) / kPageSize;
   RETURN_IF_ERROR(geometry.Validate());
-  if (options.bitmap)
+  if (options.bitmap) {
     RETURN_IF_ERROR(
         Bitmap::Create({}, geometry, options.bitmap_chunk_bytes).status());
+  }
   return geometry;
 }
 

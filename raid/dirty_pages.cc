@@ -91,9 +91,10 @@ bool DirtyPages::AnyLostIn(const Run& run) const {
 std::vector<ByteRange> DirtyPages::LostRanges() const {
   std::vector<uint64_t> offsets;
   offsets.reserve(lost_.size());
-  for (const CellKey key : lost_)
+  for (const CellKey key : lost_) {
     offsets.push_back(context_.geometry.PageAt(key.cell()).value() *
                       io::kPageSize);
+  }
   std::ranges::sort(offsets);
   std::vector<ByteRange> ranges;
   for (const uint64_t offset : offsets) {

@@ -95,8 +95,9 @@ void DrainPicker::Release(const Pick& pick) {
 bool DrainPicker::Add(Pick& pick, Row row) {
   const bool separate = pick.empty() || pick.rows.back() + 1 != row;
   if (pick.rows.size() >= pick.most_rows ||
-      (separate && pick.separate_ranges == kMostRanges))
+      (separate && pick.separate_ranges == kMostRanges)) {
     return false;
+  }
   if (separate) ++pick.separate_ranges;
   pick.rows.push_back(row);
   const Within cells = dirty_.index().In(Only(row));

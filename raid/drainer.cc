@@ -223,9 +223,10 @@ Task<> Drainer::RunJob(Job job) {
   // some.
   if (!status.ok() || job.replay) picker_.Reconsider(Position());
   if (status.ok()) {
-    if (pages > 0)
+    if (pages > 0) {
       policy_.NoteDrainSpeed((context_.loop.Now() - began) /
                              (pages * jobs_.size()));
+    }
     if (began > failed_at_) failures_ = unreadable_failures_ = 0;
   } else if (!logged || !journal_.suspended()) {
     NoteFailure(status);

@@ -152,8 +152,9 @@ Task<absl::Status> Journal::OnCopyFailed(io::BlockDevice& device,
   }
   roster_.Fail(component, error);
   if (component.standing.role == DeviceRole::kJournal ||
-      roster_.journal_broken())
+      roster_.journal_broken()) {
     co_return JournalFailed();
+  }
   co_return co_await recorder_.Record();
 }
 

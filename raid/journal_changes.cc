@@ -34,10 +34,11 @@ void ReportLoss(Engine& engine) {
 Task<absl::Status> DropJournal(Engine& engine) {
   const io::Semaphore::Permit pause = co_await engine.reclaimer.Pause();
   engine.journal_lost = engine.roster.journal_broken();
-  if (engine.journal_lost)
+  if (engine.journal_lost) {
     engine.context.notice(
         "the array goes on without a journal's protection; add one with "
         "--add-journal");
+  }
   if (engine.dirty.AnyLost()) ReportLoss(engine);
   engine.recorder.Set(&Marks::needs_force, engine.dirty.AnyLost());
   engine.roster.DropJournal();
@@ -54,9 +55,10 @@ absl::StatusOr<ComponentPtr> MakeJournal(Engine& engine, DevicePtr device) {
   RETURN_IF_ERROR(CheckJournalDevice(*device));
   const std::vector<ComponentPtr> journals =
       engine.roster.WithRole(DeviceRole::kJournal);
-  if (journals.size() > 1)
+  if (journals.size() > 1) {
     return absl::FailedPreconditionError(
         "the array has two journals already; --remove one first");
+  }
   if (engine.dirty.AnyLost()) {
     return absl::FailedPreconditionError(
         "data was lost with the last journal; write it again, or stop the "

@@ -162,9 +162,10 @@ Task<StartedArray> Launch(std::unique_ptr<Engine> engine,
 absl::Status CheckOpenToCommands(const Engine& engine) {
   if (engine.stopping)
     return absl::FailedPreconditionError("the array is stopping");
-  if (engine.context.read_only)
+  if (engine.context.read_only) {
     return absl::FailedPreconditionError(
         "the array is read-only; use --readwrite first");
+  }
   return absl::OkStatus();
 }
 
@@ -191,8 +192,9 @@ Task<absl::Status> Configure(Engine& engine, Settings settings) {
   const bool drain_all =
       leaves_write_back || (was_raised && !context.dirty_limit_raised());
   if (context.read_only || !engine.journal.log() ||
-      (!drain_all && context.dirty_limit() >= old_limit))
+      (!drain_all && context.dirty_limit() >= old_limit)) {
     co_return absl::OkStatus();
+  }
   // Writes in flight began under the old settings.
   {
     const io::RangeLock::Claim writers = co_await context.HoldWriters();

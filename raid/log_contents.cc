@@ -45,8 +45,9 @@ absl::Status Apply(const Geometry& geometry, const journal::Entry& entry,
       break;
     case EntryType::kParity:
       if (page >= geometry.rows ||
-          entry.page_count != geometry.parity_members())
+          entry.page_count != geometry.parity_members()) {
         return Misfit();
+      }
       ++log.report.parity_entries;
       CloseVersion(geometry, Row(page), entry, log);
       break;
@@ -117,9 +118,10 @@ Task<absl::StatusOr<LogContents>> ReadLog(
 Task<absl::StatusOr<JournalReport>> ExamineJournal(io::Loop& loop,
                                                    DevicePtr journal) {
   CO_ASSIGN_OR_RETURN(Superblock superblock, co_await ReadSuperblock(*journal));
-  if (superblock.role() != kRoleJournal)
+  if (superblock.role() != kRoleJournal) {
     co_return About(*journal,
                     absl::InvalidArgumentError("it is not a journal"));
+  }
   const absl::StatusOr<Geometry> geometry = superblock.geometry();
   CO_RETURN_IF_ERROR(About(*journal, geometry.status()));
   CO_RETURN_IF_ERROR(

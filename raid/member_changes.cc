@@ -175,9 +175,10 @@ Task<absl::Status> ReplaceMember(Engine& engine, int number,
     CO_ASSIGN_OR_RETURN(const ComponentPtr replacement, Find(engine, *spare));
     if (replacement == engine.roster.Replacement(slot))
       co_return absl::OkStatus();
-    if (engine.roster.Replacement(slot))
+    if (engine.roster.Replacement(slot)) {
       co_return About(*member, absl::FailedPreconditionError(
                                    "it is being replaced already"));
+    }
     if (replacement->standing.role != DeviceRole::kSpare) {
       co_return About(*replacement, absl::FailedPreconditionError(
                                         "it is not a spare; --add one first"));
@@ -199,9 +200,10 @@ absl::Status CheckNewDevice(const io::BlockDevice& device) {
   const io::DeviceInfo& info = device.info();
   if (info.read_only)
     return About(device, absl::PermissionDeniedError("it is read-only"));
-  if (io::kPageSize % info.block_size != 0)
+  if (io::kPageSize % info.block_size != 0) {
     return About(
         device, absl::InvalidArgumentError("its blocks are larger than 4 KiB"));
+  }
   if (info.size < kMinMemberBytes) {
     return About(
         device, absl::InvalidArgumentError("it is too small: a member takes at "
@@ -213,9 +215,10 @@ absl::Status CheckNewDevice(const io::BlockDevice& device) {
 absl::StatusOr<Superblock> NewcomerSuperblock(Engine& engine,
                                               Superblock model) {
   const std::optional<uint32_t> number = engine.recorder.FreeNumber();
-  if (!number)
+  if (!number) {
     return absl::FailedPreconditionError(absl::StrCat(
         "an array has at most ", kMostDevices, " devices; --remove one first"));
+  }
   model.device_number = *number;
   model.device_uuid = RandomUuid(engine.context.loop);
   model.roles.resize(std::max<size_t>(model.roles.size(), kMostDevices),

@@ -21,8 +21,9 @@ void ForEachRun(std::span<BatchRow> rows, Kind kind, Visit visit) {
     const int first = kind(rows[0]);
     size_t length = 1;
     while (length < rows.size() && rows[length].row == rows[0].row + length &&
-           kind(rows[length]) == first)
+           kind(rows[length]) == first) {
       ++length;
+    }
     if (first != 0) visit(rows.first(length));
     rows = rows.subspan(length);
   }
@@ -128,9 +129,10 @@ bool Members::DisownParity(const BatchRow& row) {
 
 Task<Members::Survey> Members::Describe(RowRange rows) {
   Survey zeros{.end = backlog_.FirstIn(rows), .zero = true, .hole = true};
-  if (roster_.degraded() > 0 && context_.unsynced.suspect())
+  if (roster_.degraded() > 0 && context_.unsynced.suspect()) {
     zeros.end =
         context_.unsynced.FirstIn({.begin = rows.begin, .end = zeros.end});
+  }
   for (const ComponentPtr& member : roster_.WithRole(DeviceRole::kActive)) {
     zeros.end =
         member->bad_blocks.FirstIn({.begin = rows.begin, .end = zeros.end});
@@ -138,9 +140,10 @@ Task<Members::Survey> Members::Describe(RowRange rows) {
     const absl::StatusOr<io::Extent> extent = co_await member->Describe(
         member->OffsetOf(rows.begin), (zeros.end - rows.begin) * kPageSize);
     if (!extent.ok()) co_return Survey{.end = rows.end};
-    if (!extent->zero)
+    if (!extent->zero) {
       co_return Survey{.end = rows.begin +
                               io::DivideUp(extent->length, kPageSize)};
+    }
     zeros.end = rows.begin + extent->length / kPageSize;
     zeros.hole &= extent->hole;
   }

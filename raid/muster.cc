@@ -25,14 +25,16 @@ absl::Status Refusal(const Candidate& candidate, const std::string& why) {
 
 absl::Status CheckFeatures(const Candidate& candidate) {
   const Superblock& superblock = candidate.superblock;
-  if (superblock.has(kFeatureVolumeJournal))
+  if (superblock.has(kFeatureVolumeJournal)) {
     return Refusal(
         candidate,
         "it is the journal of a plain volume; use --build with that volume");
-  if (superblock.has(kFeatureReshape))
+  }
+  if (superblock.has(kFeatureReshape)) {
     return Refusal(
         candidate,
         "the array is in the middle of a reshape; let Linux finish it first");
+  }
   if (const uint32_t unknown = superblock.features & ~kKnownFeatures;
       unknown != 0) {
     return Refusal(candidate,
@@ -53,11 +55,13 @@ std::optional<Standing> StandingOf(const Superblock& own,
     return Standing{.role = DeviceRole::kJournal};
   // A spare holds nothing, and Linux does not keep it up to date.
   if (own.role() == kRoleSpare &&
-      (role == kRoleSpare || role < geometry.members))
+      (role == kRoleSpare || role < geometry.members)) {
     return Standing{};
+  }
   if (role >= geometry.members || role != own.role() ||
-      newest.events - own.events > 1)
+      newest.events - own.events > 1) {
     return std::nullopt;
+  }
 
   Standing standing{.role = DeviceRole::kActive,
                     .slot = role,
@@ -133,8 +137,9 @@ std::vector<Candidate>::iterator LeastStale(std::vector<Candidate>& stale,
   for (auto one = stale.begin(); one != stale.end(); ++one) {
     const Superblock& own = one->superblock;
     if (own.role() >= kMaxMembers || !empty_slots.contains(own.role()) ||
-        own.has(kFeatureRecoveryOffset))
+        own.has(kFeatureRecoveryOffset)) {
       continue;
+    }
     if (best == stale.end() || own.events > best->superblock.events) best = one;
   }
   return best;
@@ -202,9 +207,10 @@ absl::Status CheckAbsent(Muster& muster, bool run_degraded,
       std::ranges::count_if(muster.accepted, [](const Candidate& one) {
         return one.standing.role == DeviceRole::kJournal;
       });
-  if (journals > 2)
+  if (journals > 2) {
     return absl::DataLossError(
         "the superblocks are damaged: they name more than two journals");
+  }
   if (journals == 1 && muster.newest.has(kFeatureMirroredJournal))
     absent.emplace_back("the journal's mirror");
   if (journals == 0 && muster.newest.has(kFeatureJournal)) {
@@ -252,9 +258,10 @@ absl::StatusOr<Muster> TakeMuster(std::vector<Candidate> candidates,
   RETURN_IF_ERROR(CheckFeatures(newest));
   const absl::StatusOr<Geometry> geometry = newest.superblock.geometry();
   RETURN_IF_ERROR(About(*newest.device, geometry.status()));
-  if (newest.superblock.events > kInSync / 2)
+  if (newest.superblock.events > kInSync / 2) {
     return Refusal(newest,
                    "its md superblock is damaged: the event count is absurd");
+  }
   Muster muster{.geometry = *geometry, .newest = newest.superblock};
 
   std::vector<Candidate> stale;

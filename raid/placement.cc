@@ -114,9 +114,10 @@ void Place(Superblock& superblock, const io::DeviceInfo& device,
       at_end ? -kPageSectors
              : kPageSectors + std::max(bitmap_sectors, kPageSectors);
   superblock.bitmap_offset = 0;
-  if (bitmap)
+  if (bitmap) {
     superblock.bitmap_offset =
         at_end ? -kPageSectors - bitmap_sectors : kPageSectors;
+  }
   FillWithData(superblock,
                at_end ? superblock.super_offset - kPageSectors - bitmap_sectors
                       : device.size / kSectorSize);

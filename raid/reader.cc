@@ -151,8 +151,9 @@ Task<absl::Status> Reader::ReadMembers(Runs runs, Destination to) {
       size_t count = 1;
       while (count < rest.size() &&
              rest[count].first == Cell{.row = rest[count - 1].rows().end,
-                                       .slot = rest[0].first.slot})
+                                       .slot = rest[0].first.slot}) {
         ++count;
+      }
       reads.Spawn(ReadNeighbours(rest.first(count), to));
       rest = rest.subspan(count);
     }

@@ -169,13 +169,15 @@ void Recorder::Describe(uint64_t events) {
                               : kInSync;
   if (marks_.dirty || !marks_.zeroing.empty()) newest_.resync_offset = 0;
   Annex annex{.run_id = marks_.run_id, .zeroing = marks_.zeroing};
-  if (marks_.resync_from)
+  if (marks_.resync_from) {
     annex.trust =
         context_.unsynced.suspect() ? Trust::kSuspect : Trust::kUsable;
+  }
   if (marks_.dirty) annex.trust = Trust::kSuspect;
-  if (roster_.journal_broken())
+  if (roster_.journal_broken()) {
     annex.journal_lag =
         static_cast<uint16_t>(events - journals[0]->superblock.events);
+  }
   newest_.annex = annex;
   if (bitmap_) bitmap_->set_events(events);
 }

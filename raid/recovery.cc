@@ -129,9 +129,10 @@ Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
         About(*source,
               absl::DataLossError("it had failed, and its log has a damaged "
                                   "record, after which all writes are lost"));
-    if (!start.force)
+    if (!start.force) {
       co_return absl::DataLossError(
           absl::StrCat(loss.message(), "; --force starts without them"));
+    }
     start.notice(std::string(loss.message()));
     engine.previous_run_id.reset();
   }
@@ -191,8 +192,9 @@ Task<absl::Status> PrepareToWrite(Engine& engine) {
   CO_RETURN_IF_ERROR(co_await flushes.Join());
   CO_RETURN_IF_ERROR(engine.roster.Health());
   if (engine.context.geometry.level == Level::kPlain ||
-      SuperblocksDisagree(engine))
+      SuperblocksDisagree(engine)) {
     engine.roster.Touch();
+  }
   CO_RETURN_IF_ERROR(co_await engine.recorder.RecordChanges());
   if (engine.journal.working()) {
     const absl::Status status = co_await PrepareLog(engine);

@@ -42,9 +42,10 @@ Task<absl::Status> CompletePages(Engine& engine, PageSpan span,
   const bool ragged_start = span.skip > 0;
   const bool ragged_end = span.skip + bytes.size() < whole.size();
   io::TaskGroup reads(engine.context.loop);
-  if (ragged_start)
+  if (ragged_start) {
     reads.Spawn(
         engine.reader.ReadForUpdate(span.first, whole.first(kPageSize)));
+  }
   if (ragged_end && (span.pages > 1 || !ragged_start)) {
     reads.Spawn(engine.reader.ReadForUpdate(span.first + (span.pages - 1),
                                             whole.last(kPageSize)));
@@ -110,11 +111,13 @@ Task<absl::Status> FlushWrites(Engine& engine) {
     const std::shared_ptr<Log> log = engine.journal.log();
     const absl::Status status = co_await engine.journal.Flush();
     if (!status.ok() &&
-        (engine.journal.suspended() || engine.journal.log() != log))
+        (engine.journal.suspended() || engine.journal.log() != log)) {
       continue;
+    }
     if (!status.ok() ||
-        engine.context.settings.journal_mode == JournalMode::kWriteBack)
+        engine.context.settings.journal_mode == JournalMode::kWriteBack) {
       co_return status;
+    }
     break;
   }
   co_return co_await engine.members.Flush();

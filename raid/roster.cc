@@ -55,8 +55,9 @@ SlotSet Roster::Unreadable(Row row) const {
 bool Roster::CanRead(int slot, RowRange rows) const {
   const ComponentPtr& holder = holders_[slot];
   if (not_active_.contains(slot) &&
-      (!holder || holder->standing.rebuilt < rows.end))
+      (!holder || holder->standing.rebuilt < rows.end)) {
     return false;
+  }
   return !with_bad_blocks_.contains(slot) ||
          holder->bad_blocks.FirstIn(rows) == rows.end;
 }

@@ -87,8 +87,9 @@ Task<absl::Status> RowSync::Rebuild(const SyncJob& job, RowBatch& batch) {
     row.Keep(slots & row.facts.known);
     for (const ComponentPtr& target : targets) {
       if (row.write.contains(target->standing.slot) ||
-          row.row < target->standing.rebuilt)
+          row.row < target->standing.rebuilt) {
         continue;
+      }
       if (!roster_.MarkBad(*target, row.row)) {
         roster_.Fail(
             *target,
@@ -101,9 +102,10 @@ Task<absl::Status> RowSync::Rebuild(const SyncJob& job, RowBatch& batch) {
 }
 
 Task<absl::Status> RowSync::Scrub(SyncAction action, RowBatch& batch) {
-  for (BatchRow& row : batch.rows())
+  for (BatchRow& row : batch.rows()) {
     row.facts.wanted =
         row.roles.data | (row.roles.parity() - roster_.Missing(row.row));
+  }
   CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
 
   std::vector<Page> computed(context_.geometry.members);
@@ -141,8 +143,9 @@ void RowSync::ScrubRow(SyncAction action, BatchRow& row,
   SlotSet wrong;
   for (const int slot : row.roles.parity() & row.facts.wanted) {
     if (std::memcmp(computed[slot].data(), row.before[slot].data(),
-                    kPageSize) != 0)
+                    kPageSize) != 0) {
       wrong.insert(slot);
+    }
   }
   if (!wrong.empty() && action != SyncAction::kResync) ++mismatched_rows_;
   if (action == SyncAction::kCheck) return;

@@ -104,8 +104,9 @@ absl::Status Named(const io::BlockDevice& device, const absl::Status& error) {
 // The sectors at which `device` could have a superblock.
 std::vector<uint64_t> Places(const io::BlockDevice& device) {
   if (device.info().size < 4 * kPageSize ||
-      kPageSize % device.info().block_size != 0)
+      kPageSize % device.info().block_size != 0) {
     return {};
+  }
   return {SuperblockSector(Metadata::k12, device.info().size),
           SuperblockSector(Metadata::k11, device.info().size),
           SuperblockSector(Metadata::k10, device.info().size)};
@@ -154,9 +155,10 @@ absl::StatusOr<Geometry> Superblock::geometry() const {
       .layout = layout,
       .members = static_cast<int>(std::min<uint32_t>(raid_disks, INT32_MAX)),
       .chunk_bytes = uint64_t{chunk_sectors} * kSectorSize};
-  if (chunk_sectors != 0)
+  if (chunk_sectors != 0) {
     geometry.rows =
         io::RoundDown(member_sectors, chunk_sectors) / kSectorsPerPage;
+  }
   RETURN_IF_ERROR(geometry.Validate());
   return geometry;
 }
@@ -289,9 +291,10 @@ Task<absl::Status> EraseSuperblocks(io::BlockDevice& device) {
         co_await device.Read(sector * kSectorSize, page.bytes());
     if (status.ok() && !BelongsAt(page.bytes(), sector)) continue;
     std::ranges::fill(page.bytes(), std::byte{0});
-    if (status.ok())
+    if (status.ok()) {
       status = co_await device.Write(sector * kSectorSize, page.bytes(),
                                      io::Durability::kDurable);
+    }
     if (!status.ok()) co_return Named(device, status);
     result = status;
   }

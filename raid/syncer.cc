@@ -59,9 +59,10 @@ Task<absl::Status> Syncer::SetAction(SyncAction action) {
   if (IsScrub(action)) {
     if (context_.read_only)
       co_return absl::FailedPreconditionError("the array is read-only");
-    if (roster_.redundancy() <= 0)
+    if (roster_.redundancy() <= 0) {
       co_return absl::FailedPreconditionError(
           "there is no spare parity to check against");
+    }
     if (walk_ || requested_ != SyncAction::kIdle || roster_.HasRebuildWork() ||
         context_.unsynced.from()) {
       co_return absl::FailedPreconditionError(
@@ -133,9 +134,10 @@ SyncJob Syncer::DueJob() const {
 
 Row Syncer::FirstRow(const SyncJob& job) const {
   Row first(context_.geometry.rows);
-  if (IsScrub(job.action))
+  if (IsScrub(job.action)) {
     return std::min(first,
                     Row(context_.settings.sync.min_sector / kSectorsPerPage));
+  }
   if (job.action == SyncAction::kResync)
     return context_.unsynced.from().value_or(first);
   for (const ComponentPtr& target : job.targets)

@@ -43,10 +43,11 @@ Task<absl::Status> WriteBack::Write(ArrayPage first, io::ConstBytes data,
   for (uint64_t done = 0; done < pages && status.ok(); done += part_pages) {
     const uint64_t count = std::min(part_pages, pages - done);
     status = co_await Admit(count);
-    if (status.ok())
+    if (status.ok()) {
       parts.Spawn(WritePart(first + done,
                             data.subspan(done * kPageSize, count * kPageSize),
                             durability));
+    }
   }
   status.Update(co_await parts.Join());
   co_return status;
@@ -60,8 +61,9 @@ Task<> WriteBack::RunAutocommit() {
       const journal::Writer& writer = journal_.log()->writer;
       due = writer.volatile_since() + settings.autocommit_time;
       if (journal_.log()->space.head() - writer.durable() >=
-          std::max<uint64_t>(settings.autocommit_blocks, 1))
+          std::max<uint64_t>(settings.autocommit_blocks, 1)) {
         due = absl::InfinitePast();
+      }
     }
     if (due > context_.loop.Now()) {
       co_await context_.changed.WaitUntil(due);

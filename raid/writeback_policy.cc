@@ -34,9 +34,10 @@ WritebackPolicy::Order WritebackPolicy::Decide(
   if (waiting <= low) above_watermark_ = false;
 
   if (waiting == 0) return {};
-  if (load.shortfall > load.draining)
+  if (load.shortfall > load.draining) {
     return {.pages = std::max(load.shortfall - load.draining,
                               std::min(kSmallBatch, load.limit / 8))};
+  }
   if (settings.cleaner) return {.pages = waiting};
   if (!settings.running) return {};
 
@@ -51,9 +52,10 @@ WritebackPolicy::Order WritebackPolicy::Decide(
   // anyway.
   const bool pressing =
       load.dirty * 200 > load.limit * (100 + settings.high_watermark);
-  if (pressing && load.in_full_stripes > load.draining)
+  if (pressing && load.in_full_stripes > load.draining) {
     return {.pages = load.in_full_stripes - load.draining,
             .only_full_stripes = true};
+  }
   if (above_watermark_ && (!held || pressing)) return {.pages = waiting - low};
   if (held) return {.ask_again = members_free};
   return Background(settings, load);
@@ -75,8 +77,9 @@ absl::Duration WritebackPolicy::WriterSpacing(const WritebackSettings& settings,
                                               uint64_t limit) const {
   const uint64_t from = limit * (100 + settings.high_watermark) / 200;
   if (!settings.running || settings.percent == 0 || dirty <= from ||
-      from >= limit)
+      from >= limit) {
     return absl::ZeroDuration();
+  }
   const absl::Duration per_page =
       per_page_ == absl::ZeroDuration() ? kPerPageUntilMeasured : per_page_;
   // Writers match the members halfway from there to the limit.

@@ -156,8 +156,9 @@ class FileDevice final : public SplitDevice {
     if (result == 0)
       Fail(absl::StrCat("it has shrunk to ", offset, " bytes or less"));
     if (result == -ENODEV || result == -ENXIO || result == -ENOTCONN ||
-        result == -ESTALE)
+        result == -ESTALE) {
       Fail("it has gone");
+    }
     return ErrorAt(static_cast<int>(-result), action, offset);
   }
 

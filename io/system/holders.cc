@@ -42,8 +42,9 @@ std::string Contents(const fs::path& path) {
 bool IsSame(const fs::path& path, const struct stat& file) {
   struct statx other{};
   if (statx(AT_FDCWD, path.c_str(), AT_STATX_DONT_SYNC, STATX_TYPE | STATX_INO,
-            &other) != 0)
+            &other) != 0) {
     return false;
+  }
   if (S_ISBLK(file.st_mode)) {
     return S_ISBLK(other.stx_mode) &&
            makedev(other.stx_rdev_major, other.stx_rdev_minor) == file.st_rdev;

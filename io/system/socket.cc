@@ -189,8 +189,9 @@ absl::StatusOr<TcpListeners> ListenTcp(SystemLoop& loop,
   int error = 0;
   for (addrinfo* one = found; one != nullptr; one = one->ai_next) {
     if (!seen.emplace(reinterpret_cast<char*>(one->ai_addr), one->ai_addrlen)
-             .second)
+             .second) {
       continue;
+    }
     error = AddTcpListener(loop, *one, result);
     // Many machines have no IPv6.
     if (error != 0 && error != EAFNOSUPPORT && error != EADDRNOTAVAIL) {

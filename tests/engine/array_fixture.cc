@@ -158,8 +158,9 @@ absl::Status ArrayFixture::Verify() {
   for (uint64_t page = 0; page < versions_.size(); ++page) {
     uint64_t count = 0;
     while (count < 256 && page + count < versions_.size() &&
-           versions_[page + count] != 0)
+           versions_[page + count] != 0) {
       ++count;
+    }
     if (count == 0) continue;
     RETURN_IF_ERROR(Read(page * kPageSize, count * kPageSize));
     page += count - 1;

@@ -52,10 +52,11 @@ io::Task<Specimen> Make(io::Loop& loop, raid::Level level, bool journal) {
   crashtest::Client client({loop, dice, report, boot, ledger}, *array);
   const crashtest::Load load{.requests = 6, .depth = 2, .longest = 32};
   co_await client.Run(load);
-  if (journal)
+  if (journal) {
     CHECK((co_await array->Configure(
                {.journal_mode = raid::JournalMode::kWriteBack}))
               .ok());
+  }
   co_await client.Run(load);
   boot.Cut();
   (co_await array->Stop()).IgnoreError();
@@ -65,10 +66,11 @@ io::Task<Specimen> Make(io::Loop& loop, raid::Level level, bool journal) {
     specimen.superblocks.push_back(
         (co_await raid::ReadSuperblock(*next.Attach(disk))).value());
   }
-  if (journal)
+  if (journal) {
     specimen.log = (co_await raid::ExamineJournal(
                         loop, next.Attach(specimen.disks.back())))
                        .value();
+  }
   CHECK(!report.failure());
   co_return specimen;
 }

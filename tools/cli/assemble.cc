@@ -115,10 +115,11 @@ absl::StatusOr<std::vector<ArrayConfig>> ChosenLines(const Command& command,
                        line.foreign));
     }
   }
-  if (lines.empty())
+  if (lines.empty()) {
     return absl::NotFoundError(
         absl::StrCat("no arrays found in ", config.path,
                      "; --detail --scan prints lines for it"));
+  }
   return lines;
 }
 
@@ -133,8 +134,9 @@ Outcome AssembleFromConfig(const Command& command) {
   int exit_status = kExitSuccess;
   for (const ArrayConfig& line : lines) {
     if (command.operands.empty() && !command.server.foreground &&
-        Request(line.name, {"status"}).ok())
+        Request(line.name, {"status"}).ok()) {
       continue;
+    }
     const Outcome outcome = AssembleConfigured(command, *config, line);
     if (!outcome.ok()) Say(outcome.status().message());
     exit_status |= outcome.value_or(kExitFailure);

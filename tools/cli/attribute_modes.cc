@@ -26,10 +26,11 @@ Outcome SetOnEach(const Command& command, const std::string& assignment) {
 }  // namespace
 
 Outcome RunGet(const Command& command) {
-  if (command.operands.empty())
+  if (command.operands.empty()) {
     return absl::InvalidArgumentError(
         "--get takes an array and names, as in: nbdraid --get md0 "
         "journal_mode");
+  }
   ASSIGN_OR_RETURN(const std::string array,
                    ArrayName(command.operands.front()));
   if (command.operands.size() == 1) {
@@ -79,8 +80,9 @@ Outcome RunAction(const Command& command) {
     ASSIGN_OR_RETURN(const Words level, Request(array, {"get", "level"}));
     // A plain volume has no parity to scrub.
     if (command.operands.empty() &&
-        level.front() == raid::LevelName(raid::Level::kPlain))
+        level.front() == raid::LevelName(raid::Level::kPlain)) {
       return absl::OkStatus();
+    }
     return Request(array, {"set", "sync_action=" + action}).status();
   });
 }

@@ -77,9 +77,10 @@ control::Reply Request(const std::string& array, const control::Words& request,
                        absl::Duration patience) {
   ASSIGN_OR_RETURN(Call call, Call::Connect(array));
   RETURN_IF_ERROR(call.Send(request));
-  if (!call.Answered(patience))
+  if (!call.Answered(patience)) {
     return absl::DeadlineExceededError(
         absl::StrCat("the server of ", array, " does not answer"));
+  }
   return call.Receive();
 }
 

@@ -54,12 +54,14 @@ Outcome RunCreate(const Command& command) {
                    NamedServer(command, StartMode::kCreate));
   ASSIGN_OR_RETURN(options.shape.name, SuperblockName(command, options.name));
   RETURN_IF_ERROR(ApplyPolicy(command.consistency_policy, options));
-  if (!command.level_given)
+  if (!command.level_given) {
     return absl::FailedPreconditionError(
         "no level given; add --level=4, 5 or 6");
-  if (!command.raid_devices)
+  }
+  if (!command.raid_devices) {
     return absl::FailedPreconditionError(
         "no raid-devices specified; add --raid-devices=N");
+  }
   const size_t wanted = *command.raid_devices + options.spares;
   if (options.devices.size() != wanted) {
     return absl::FailedPreconditionError(absl::StrCat(

@@ -8,9 +8,10 @@ namespace nbdraid::tools {
 namespace {
 
 std::string RecoveryPlan(const raid::JournalReport& report) {
-  if (report.damaged_tail)
+  if (report.damaged_tail) {
     return "refused, as the first record is damaged; --assemble --force gives "
            "up the log and resyncs";
+  }
   if (report.rows_with_parity == 0 && report.data_only_rows == 0)
     return "nothing to replay";
   return absl::StrCat("write ", report.rows_with_parity,

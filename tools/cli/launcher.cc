@@ -38,9 +38,10 @@ void MakePathsAbsolute(ServerOptions& options) {
 
 absl::StatusOr<ServerOptions> NamedServer(const Command& command,
                                           StartMode mode) {
-  if (command.operands.empty())
+  if (command.operands.empty()) {
     return absl::InvalidArgumentError(
         "no array given; put a name such as md0 before the devices");
+  }
   ServerOptions options = command.server;
   options.mode = mode;
   options.devices.assign(command.operands.begin() + 1, command.operands.end());

@@ -21,8 +21,9 @@ using control::Words;
 // by its short name or by one of mdadm's words, unless a file has that name.
 std::string DeviceWord(const std::string& device, bool held) {
   if (!held || absl::StrContains(device, '/') ||
-      access(device.c_str(), F_OK) == 0)
+      access(device.c_str(), F_OK) == 0) {
     return AbsoluteDevice(device);
+  }
   return device == "faulty" || device == "detached" ? "failed" : device;
 }
 
@@ -31,9 +32,10 @@ absl::StatusOr<std::vector<Words>> ManageRequests(const Command& command) {
   std::vector<Words> requests;
   size_t unpaired = 0;  // The first --replace that may lack its --with.
   for (const auto& [operation, devices] : command.steps) {
-    if (devices.empty())
+    if (devices.empty()) {
       return absl::InvalidArgumentError(absl::StrCat(
           "--", operation, " needs a device after the array's name"));
+    }
     for (const std::string& device : devices) {
       const std::string word =
           DeviceWord(device, !operation.starts_with("add"));
@@ -48,9 +50,10 @@ absl::StatusOr<std::vector<Words>> ManageRequests(const Command& command) {
       }
       while (unpaired < requests.size() && requests[unpaired][1] != "replace")
         ++unpaired;
-      if (unpaired == requests.size())
+      if (unpaired == requests.size()) {
         return absl::InvalidArgumentError(
             absl::StrCat("--with ", device, " has no --replace before it"));
+      }
       requests[unpaired++][3] = word;
     }
   }

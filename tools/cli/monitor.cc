@@ -34,8 +34,9 @@ constexpr absl::Duration kPatience = absl::Seconds(30);
 int PriorityOf(const Event& event) {
   const std::string& name = event.name;
   if (name.starts_with("Fail") || name == "DegradedArray" ||
-      name == "DeviceDisappeared")
+      name == "DeviceDisappeared") {
     return LOG_CRIT;
+  }
   return name.starts_with("Rebuild") || name == "SparesMissing" ? LOG_WARNING
                                                                 : LOG_INFO;
 }

@@ -176,9 +176,10 @@ absl::Status Apply(Command& command, const Token& token) {
   if (const Option* option = FindOption(token.option, mode))
     return ApplyOption(command, *option, token.value);
   if (!token.option.empty() && token.option != InfoOf(mode).name) {
-    if (!command.mode)
+    if (!command.mode) {
       return absl::InvalidArgumentError(
           absl::StrCat("--", token.option, " needs a mode", hint));
+    }
     return absl::InvalidArgumentError(absl::StrCat(
         "--", token.option, " does not go with --", InfoOf(mode).name, hint));
   }

@@ -32,8 +32,9 @@ class TrafficMeter {
                 kStatusPatience);
     Sample now = {.time = absl::Now()};
     if (!blocks.ok() || !absl::SimpleAtod((*blocks)[0], &now.read) ||
-        !absl::SimpleAtod((*blocks)[1], &now.written))
+        !absl::SimpleAtod((*blocks)[1], &now.written)) {
       return "";
+    }
     const Sample before =
         samples_.contains(array)
             ? samples_[array]

@@ -115,9 +115,10 @@ std::string MemberText(const DeviceHeader& header,
     fields.Add("Internal Bitmap", absl::StrCat(superblock.bitmap_offset,
                                                " sectors from superblock"));
   }
-  if (superblock.has(raid::kFeatureMirroredJournal))
+  if (superblock.has(raid::kFeatureMirroredJournal)) {
     fields.Add("Journal",
                "mirrored; remove one mirror before Linux takes the array");
+  }
   if (superblock.has(raid::kFeatureVolumeJournal))
     fields.Add("Journal", "of a plain volume");
   fields.Add("Update Time", CalendarTime(superblock.updated));
@@ -204,9 +205,10 @@ std::string MemberLine(const Superblock& superblock) {
 std::string DescribeCache(const std::string& name,
                           const cache::Superblock& cache, Format format) {
   if (format == Format::kBrief) return "";
-  if (format == Format::kExport)
+  if (format == Format::kExport) {
     return ExportLine("MD_CACHE_OF", cache.origin_name) +
            ExportLine("MD_CACHE_LABEL", cache.label);
+  }
   if (format == Format::kJson) {
     return Dump({{"device", name},
                  {"role", "cache"},

@@ -82,8 +82,9 @@ class Reader {
     std::error_code error;
     for (const fs::path& file : fs::directory_iterator(folder, error)) {
       if (file.extension() == ".conf" &&
-          !file.filename().string().starts_with('.'))
+          !file.filename().string().starts_with('.')) {
         files.push_back(file);
+      }
     }
     std::ranges::sort(files);
     return files;
@@ -140,9 +141,10 @@ class Reader {
     ASSIGN_OR_RETURN(ArrayConfig array, ParseArray(statement, folder_));
     if (array.foreign.empty()) {
       RETURN_IF_ERROR(Claim("the name " + array.name, statement.front()));
-      if (array.uuid)
+      if (array.uuid) {
         RETURN_IF_ERROR(Claim("the UUID " + raid::FormatUuid(*array.uuid),
                               statement.front()));
+      }
     }
     config_.arrays.push_back(std::move(array));
     return absl::OkStatus();
@@ -179,9 +181,10 @@ class Reader {
             absl::StrCat(word.text, ": ", setting.status().message()));
       }
     }
-    if (!uuid && name.empty())
+    if (!uuid && name.empty()) {
       return statement.front().Error(
           "SYSFS needs the uuid= or name= of an array");
+    }
     const auto array =
         std::ranges::find_if(config_.arrays, [&](const ArrayConfig& listed) {
           return uuid ? listed.uuid == uuid : listed.name == name;

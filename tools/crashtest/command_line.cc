@@ -170,9 +170,10 @@ absl::StatusOr<Command> ParseCommandLine(int argc, char** argv) {
     }
     RETURN_IF_ERROR(Apply(letter, optarg, command));
   }
-  if (optind < argc)
+  if (optind < argc) {
     return absl::InvalidArgumentError(
         absl::StrCat(argv[optind], " is not an option"));
+  }
   Campaign& campaign = command.campaign;
   if (campaign.point && campaign.mode != Mode::kEveryCut &&
       campaign.mode != Mode::kEveryFault) {
@@ -182,9 +183,10 @@ absl::StatusOr<Command> ParseCommandLine(int argc, char** argv) {
   if (!campaign.save_in.empty() && campaign.mode != Mode::kRandom) {
     return absl::InvalidArgumentError("--save needs --mode=random");
   }
-  if (campaign.cuts == 0)
+  if (campaign.cuts == 0) {
     campaign.cuts =
         campaign.mode == Mode::kReal ? kDefaultRealCuts : Campaign().cuts;
+  }
   return command;
 }
 
@@ -194,12 +196,14 @@ std::string ReplayArguments(const Campaign& campaign) {
   if (campaign.point) absl::StrAppend(&text, " --point=", *campaign.point);
   if (campaign.journals != Journals::kVaried)
     absl::StrAppend(&text, " --journal=", NameOf(kJournals, campaign.journals));
-  if (campaign.defects.members != Defect::kNone)
+  if (campaign.defects.members != Defect::kNone) {
     absl::StrAppend(
         &text, " --member-defect=", NameOf(kDefects, campaign.defects.members));
-  if (campaign.defects.journals != Defect::kNone)
+  }
+  if (campaign.defects.journals != Defect::kNone) {
     absl::StrAppend(&text, " --journal-defect=",
                     NameOf(kDefects, campaign.defects.journals));
+  }
   return text + " --verbose";
 }
 

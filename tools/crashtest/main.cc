@@ -88,10 +88,11 @@ class Commentator {
           campaign.mode == Mode::kReal ? kEndOfRealEvents : Event::kCount;
       absl::PrintF("%s", outcome.coverage.Table(end));
       const size_t holes = outcome.coverage.Holes(end).size();
-      if (holes > 0)
+      if (holes > 0) {
         absl::PrintF(
             "%d of these never happened: the run proves nothing about them\n",
             holes);
+      }
     }
     absl::PrintF("%d cuts of %d arrays in %.0f s, %d failed\n",
                  outcome.coverage[Event::kCut], outcome.arrays,

@@ -84,8 +84,9 @@ Task<bool> Operator::WaitForSync() {
 Task<> Operator::CheckParity() {
   if (!co_await Drain() || !co_await WaitForSync()) co_return;
   if (roster().redundancy() <= 0 || roster().missing() > 0 ||
-      stage_.site.needs_repair)
+      stage_.site.needs_repair) {
     co_return;
+  }
   if (!roster().in_sync()) {
     stage_.report.Fail("the array is whole and idle, but has not resynced");
   }
@@ -118,8 +119,9 @@ bool Operator::IsFair(Sectors sectors, const absl::Status& error) const {
   if (error.code() == expected_error_ || roster().redundancy() < 0) return true;
   // What is missing cannot be had from parity that may be wrong.
   if (roster().had_faults() && roster().missing() > 0 &&
-      array().Status().sync.resync_pending)
+      array().Status().sync.resync_pending) {
     return true;
+  }
   return IsLostWithJournal(sectors) ||
          std::ranges::any_of(stage_.site.unreadable, [&](Sectors page) {
            return page.Overlaps(sectors);
@@ -133,8 +135,9 @@ bool Operator::IsLostWithJournal(Sectors sectors) const {
   // The list of what is lost is complete only once the journal has been let go
   // and nothing is left in its log.
   if (roster().had_faults() &&
-      status.journal.dirty_bytes + status.journal.replay_bytes > 0)
+      status.journal.dirty_bytes + status.journal.replay_bytes > 0) {
     return true;
+  }
   const bool failing =
       std::ranges::any_of(roster().drives(), [&](const Drive& drive) {
         const raid::DeviceStatus* device = FindDevice(status, drive);

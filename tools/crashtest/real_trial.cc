@@ -53,9 +53,10 @@ class RealTrial {
       co_await RunBoot();
       if (report_.failure()) co_return;
       site_.Crash(/*kill=*/has_journal() && dice_.OneIn(5), dice_, report_);
-      if (has_journal())
+      if (has_journal()) {
         co_await SurveyLog(loop_, dice_, report_,
                            site_.roster.drives().back().disk);
+      }
       co_await RunProbe(
           dice_.Pick(ListProbes(site_, /*members_only=*/true, dice_)));
     }
@@ -110,8 +111,9 @@ class RealTrial {
     Aim aim = dice_.Pick({Aim::kStart, Aim::kLoad, Aim::kLoad, Aim::kLoad,
                           Aim::kLoad, Aim::kSwitch, Aim::kStop});
     if ((aim == Aim::kStart && !site_.created) ||
-        (aim == Aim::kSwitch && !has_journal()))
+        (aim == Aim::kSwitch && !has_journal())) {
       aim = Aim::kLoad;
+    }
     Boot boot(loop_, dice_, report_, kRealBoot);
     RealArray array(loop_, place_, boot, report_);
     std::vector<std::string> arguments = site_.created

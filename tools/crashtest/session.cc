@@ -111,8 +111,9 @@ Task<> Session::Serve(Operator& owner) {
   if (heavy && stage_.dice.OneIn(2)) {
     // The log then fills up while its tail is on the move.
     for (Drive* journal :
-         owner.roster().Select(Use::kJournal, Standing::kTrusted))
+         owner.roster().Select(Use::kJournal, Standing::kTrusted)) {
       journal->disk.faults().slow_superblock = true;
+    }
   }
   Enter(Phase::kLoad, load.requests * (heavy ? 20 : 5));
   io::TaskGroup story(stage_.loop);

@@ -113,9 +113,10 @@ raid::Settings DrawSettings(Dice& dice, bool may_write_back) {
   raid::Settings settings;
   settings.stripe_cache_rows = dice.Pick<uint64_t>(
       {raid::kMinStripeCacheRows, raid::kMinStripeCacheRows, 32, 256, 4096});
-  if (dice.OneIn(3))
+  if (dice.OneIn(3)) {
     settings.sync.speed_max = settings.sync.speed_min =
         dice.Pick<uint64_t>({100, 10'000});
+  }
   // Retries of one bad sector are not to fail its disk.
   settings.sync.max_read_errors = 10'000;
   if (!may_write_back) return settings;

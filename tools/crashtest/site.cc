@@ -52,9 +52,10 @@ Task<Stack::Started> Create(Stage stage) {
                               .assume_clean = shape.assume_clean};
   if (options.level != raid::Level::kRaid4)
     options.layout = shape.geometry.layout;
-  if (shape.bitmap)
+  if (shape.bitmap) {
     options.bitmap_chunk_bytes =
         std::max(shape.geometry.chunk_bytes, 16 * io::kKiB);
+  }
   for (Drive& drive : stage.site.roster.drives()) {
     drive.standing = Standing::kJoining;
     const bool filled =
@@ -76,9 +77,10 @@ Task<bool> IsLabelled(Stage stage, const Drive& drive) {
   Boot boot(stage.loop, stage.dice, quiet,
             {.slowest_microseconds = 1, .traced = false});
   const std::shared_ptr<io::BlockDevice> device = boot.Attach(copy);
-  if (drive.use == Use::kCache)
+  if (drive.use == Use::kCache) {
     co_return !absl::IsNotFound(
         (co_await cache::ReadSuperblock(*device)).status());
+  }
   co_return !absl::IsNotFound(
       (co_await raid::ReadSuperblock(*device)).status());
 }
@@ -134,8 +136,9 @@ Task<Stack::Started> Recover(Stage stage, StartMode mode) {
     Excuse(stage.site, {.write_hole_slots = promise.write_hole_slots});
   Stack::Started stack = co_await Assemble(stage, mode, /*force=*/false);
   if (stack.ok() || !stage.boot.on() || !promise.may_refuse ||
-      stage.site.roster.had_faults())
+      stage.site.roster.had_faults()) {
     co_return stack;
+  }
   stage.report.Trace("refused: %s", stack.status().message());
   stage.report.Count(Event::kForced);
   if (!mode.excuse_nothing) Excuse(stage.site, promise);

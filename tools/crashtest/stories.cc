@@ -147,8 +147,9 @@ Task<> Replace(Operator& owner) {
   Drive& old = PickTrusted(owner, Use::kMember);
   Drive& spare = owner.roster().NewDrive(Use::kMember, owner.stage().dice);
   if (!co_await owner.Do("add", owner.array().Add(Plug(owner, spare))) ||
-      !old.trusted())
+      !old.trusted()) {
     co_return;
+  }
   old.standing = Standing::kLeaving;
   const int number = NumberOf(owner, old).value_or(-1);
   if (co_await owner.Do(
@@ -244,8 +245,9 @@ Task<> ChangeCache(Operator& owner) {
     // A former cache is often used again, with its old content on it.
     if (!co_await owner.Do(
             "add a cache",
-            owner.stack().AddCache(Plug(owner, drive), 64 * io::kKiB)))
+            owner.stack().AddCache(Plug(owner, drive), 64 * io::kKiB))) {
       co_return;
+    }
     co_await owner.client().ReadAll();
   } else if (dice.OneIn(2)) {
     co_await owner.Do("remove the cache", owner.stack().cache().Detach());
@@ -325,8 +327,9 @@ Task<> FailAndRemove(Operator& owner) {
   const int number = NumberOf(owner, drive).value_or(-1);
   drive.standing = Standing::kDoubted;
   if (!co_await owner.Do("fail", owner.array().Fail(number)) ||
-      !co_await owner.Pause(kAWhile))
+      !co_await owner.Pause(kAWhile)) {
     co_return;
+  }
   co_await owner.Do("remove", owner.array().Remove(number));
 }
 

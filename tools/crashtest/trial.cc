@@ -20,8 +20,9 @@ Shape DrawShape(const TrialOptions& options, Dice& dice) {
   while (true) {
     Shape shape = Shape::Draw(dice);
     if (options.tripwire != nullptr &&
-        (shape.geometry.members > 6 || shape.geometry.array_pages() > 64))
+        (shape.geometry.members > 6 || shape.geometry.array_pages() > 64)) {
       continue;
+    }
     if (options.journals == Journals::kVaried) return shape;
     if (!shape.plain())
       return shape.Sound(/*journal=*/options.journals == Journals::kAlways);
@@ -99,9 +100,10 @@ class Trial {
     site_.roster.ShuffleDoubted(dice_);
     const std::vector<Drive*> journals =
         site_.roster.Select(Use::kJournal, Standing::kTrusted);
-    if (!journals.empty())
+    if (!journals.empty()) {
       loop_.RunWatched(
           SurveyLog(loop_, dice_, report_, journals.front()->disk));
+    }
     std::vector<Probe> probes =
         ListProbes(site_, /*members_only=*/!varied(), dice_);
     if (options_.tripwire == nullptr) probes = {dice_.Pick(probes)};
@@ -115,8 +117,9 @@ class Trial {
   void PrepareNextBoot() {
     Roster& roster = site_.roster;
     if (!site_.created || !varied() || options_.tripwire != nullptr ||
-        site_.needs_repair)
+        site_.needs_repair) {
       return;
+    }
     const std::vector<Drive*> journals =
         roster.Select(Use::kJournal, Standing::kTrusted);
     if (roster.redundancy() > 0 && dice_.OneIn(roster.in_sync() ? 40 : 200)) {

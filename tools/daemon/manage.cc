@@ -40,9 +40,10 @@ io::Task<absl::StatusOr<DeviceStatus>> FindDevice(const Served& served,
   for (const DeviceStatus& device : served.stack.array().Status().devices) {
     if (device.name == held) co_return device;
   }
-  if (held)
+  if (held) {
     co_return absl::InvalidArgumentError(absl::StrCat(
         name, " is the cache; it can be taken out with --remove at any time"));
+  }
   co_return absl::NotFoundError(absl::StrCat(name, " is not part of ",
                                              served.options.name,
                                              "; --detail lists its devices"));

@@ -71,9 +71,10 @@ std::string StartedLine(const control::Snapshot& now,
                     counts.active == 1 ? " drive" : " drives");
     if (array.degraded > 0)
       absl::StrAppend(&line, " (out of ", array.geometry.members, ")");
-    if (counts.spare > 0)
+    if (counts.spare > 0) {
       absl::StrAppend(&line, " and ", counts.spare,
                       counts.spare == 1 ? " spare" : " spares");
+    }
   }
   if (array.journal.size_bytes > 0)
     line += IsPlain(array) ? " with a journal" : " and a journal";

@@ -93,9 +93,10 @@ std::string StatusText(const control::Snapshot& now) {
   } else if (array.sync.resync_pending) {
     add("resync=PENDING");
   }
-  if (array.policy == raid::ConsistencyPolicy::kBitmap)
+  if (array.policy == raid::ConsistencyPolicy::kBitmap) {
     add(absl::StrCat("bitmap: ", array.bitmap_chunk_bytes / io::kKiB,
                      "KB chunk"));
+  }
   if (array.journal.size_bytes > 0) add(JournalLine(now));
   if (array.journal.failed) add("journal: FAILED");
   if (now.cache.attached()) add(CacheLine(now.cache));

@@ -49,9 +49,10 @@ io::Task<absl::Status> ConfirmOverwriting(io::SystemLoop& loop,
   for (const raid::DevicePtr& device : devices) {
     CO_ASSIGN_OR_RETURN(const Contents contents,
                         co_await FindContents(*device));
-    if (!contents.description.empty())
+    if (!contents.description.empty()) {
       findings.push_back(
           absl::StrCat(device->info().name, " ", contents.description));
+    }
   }
   if (findings.empty()) co_return absl::OkStatus();
   if (isatty(STDIN_FILENO) != 1) {
