@@ -73,8 +73,7 @@ def test_what_is_read_counts_once(lab, options):
     data = array.fill()
 
     def counts():
-        devices = array.detail()["devices"]
-        from_members = sum(int(array.get(f"{device['directory']}/bytes_read")) for device in devices)
+        from_members = sum(int(array.get(f"dev-d{slot}.img/bytes_read")) for slot in range(4))
         return 4 * KIB * int(array.get("stats/read_blocks")), from_members
 
     before = counts()
