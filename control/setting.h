@@ -65,17 +65,15 @@ auto& GroupIn(auto& tunables) {
 template <typename Group, typename T>
 Attribute Setting(std::string path, std::string help, T Group::* field,
                   const Form<T>& form) {
-  return {
-      .path = std::move(path),
-      .help = std::move(help),
-      .show =
-          [=](const View& view) {
-            return form.show(GroupIn<Group>(view.all.tunables).*field);
-          },
-      .tune = [=](absl::string_view text, Tunables& tunables) -> absl::Status {
-        ASSIGN_OR_RETURN(GroupIn<Group>(tunables).*field, form.parse(text));
-        return absl::OkStatus();
-      }};
+  Attribute row{.path = std::move(path), .help = std::move(help)};
+  row.show = [=](const View& view) {
+    return form.show(GroupIn<Group>(view.all.tunables).*field);
+  };
+  row.tune = [=](absl::string_view text, Tunables& tunables) -> absl::Status {
+    ASSIGN_OR_RETURN(GroupIn<Group>(tunables).*field, form.parse(text));
+    return absl::OkStatus();
+  };
+  return row;
 }
 
 }  // namespace nbdraid::control

@@ -150,7 +150,7 @@ absl::StatusOr<bool> Daemonise(const std::string& pid_file) {
   }
   if (pid_file.empty()) {
     Print(absl::StrCat(child, "\n"));
-  } else if (const absl::Status written = WritePidFile(pid_file, child);
+  } else if (absl::Status written = WritePidFile(pid_file, child);
              !written.ok()) {
     kill(child, SIGKILL);
     return written;
