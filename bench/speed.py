@@ -24,6 +24,8 @@ _READS = {
     "1m": ("1 MiB sequential read, depth 8", _SEQUENTIAL_READ),
 }
 _SEQUENTIAL_WRITE = "--rw=write --bs=1m --iodepth=8"
+# Once for each journal's worth, which is the least that any log can flush.
+_RARE_FLUSHES = f"--fdatasync={_JOURNAL_BYTES // MIB}"
 _FLUSHED_WRITE = "--rw=write --bs=4k --fsync=1"
 _RANDOM_WRITE = "--rw=randwrite --bs=4k --iodepth=32"
 _MANY_JOBS = "--bs=32k --numjobs=128"
@@ -109,15 +111,17 @@ class _Field:
         with self._rig.qemu_nbd("--format=raw", *options, self._plain) as server:
             return server.measure(f"{job} {self._rig.timed}")
 
-    def disk_limit(self, shape: _Shape) -> list[Contender]:
+    def disk_limit(self, shape: _Shape, flushed: bool = False) -> list[Contender]:
         # Each byte goes to the log and to the members, with its parity.
         factor = 2 * shape.slots / shape.data_disks
+        job = f"{_SEQUENTIAL_WRITE} {_RARE_FLUSHES if flushed else ''}"
 
         def run() -> Sample:
-            bare = fio.on_file(self._plain, f"{_SEQUENTIAL_WRITE} {self._rig.timed}")
+            bare = fio.on_file(self._plain, f"{job} {self._rig.timed}")
             return Sample(bare.mib_per_second / factor)
 
-        return [Contender(f"disk ÷ {factor:.2f}", run)]
+        disk = "flushed disk" if flushed else "disk"
+        return [Contender(f"{disk} ÷ {factor:.2f}", run)]
 
 
 def _reads(field: _Field) -> Iterator[Comparison]:
@@ -175,6 +179,16 @@ def _writes(field: _Field) -> Iterator[Comparison]:
 
 
 def _without_goals(field: _Field) -> Iterator[Comparison]:
+    for name, label, mode in (
+        ("write-1m-durable", "write-through", _WRITE_THROUGH),
+        ("write-1m-back-durable", "write-back", _WRITE_BACK),
+    ):
+        yield Comparison(
+            name,
+            f"1 MiB sequential write, {label}",
+            field.ours(_RAID5, _SEQUENTIAL_WRITE, mode),
+            field.disk_limit(_RAID5, flushed=True),
+        )
     for name, title, shape, job in (
         ("raid6-read-4k", "4 KiB random read, RAID 6", _RAID6, _RANDOM_READ),
         ("raid6-read-1m", "1 MiB sequential read, RAID 6", _RAID6, _SEQUENTIAL_READ),
