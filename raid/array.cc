@@ -39,6 +39,17 @@ Task<absl::Status> Administer(Engine& engine, Task<absl::Status> command) {
   co_return co_await command;
 }
 
+// Runs a command that may drain the journal. To the engine a page that is given
+// up is progress, but whoever asked for it on the members must hear of it.
+Task<absl::Status> ReportingLoss(Engine& engine, Task<absl::Status> command) {
+  const uint64_t losses = engine.dirty.losses();
+  CO_RETURN_IF_ERROR(co_await command);
+  if (engine.dirty.losses() == losses) co_return absl::OkStatus();
+  co_return absl::DataLossError(
+      "data was lost with the journal, and the rest is on the members; "
+      "--detail lists what was lost");
+}
+
 }  // namespace
 
 Array::Array(std::unique_ptr<Engine> engine) : engine_(std::move(engine)) {}
@@ -106,11 +117,13 @@ void Array::ClearCounters() {
 
 const Settings& Array::settings() const { return engine_->context.settings; }
 Task<absl::Status> Array::Configure(Settings settings) {
-  return raid::Configure(*engine_, settings);
+  return ReportingLoss(*engine_, raid::Configure(*engine_, settings));
 }
-Task<absl::Status> Array::Drain() { return raid::Drain(*engine_); }
+Task<absl::Status> Array::Drain() {
+  return ReportingLoss(*engine_, raid::Drain(*engine_));
+}
 Task<absl::Status> Array::SetReadOnly(bool read_only) {
-  return raid::SetReadOnly(*engine_, read_only);
+  return ReportingLoss(*engine_, raid::SetReadOnly(*engine_, read_only));
 }
 Task<absl::Status> Array::SetSyncAction(SyncAction action) {
   return engine_->syncer.SetAction(action);
@@ -120,7 +133,8 @@ Task<absl::Status> Array::Fail(int number) {
   return Administer(*engine_, FailDevice(*engine_, number));
 }
 Task<absl::Status> Array::Remove(int number) {
-  return Administer(*engine_, RemoveDevice(*engine_, number));
+  return Administer(*engine_,
+                    ReportingLoss(*engine_, RemoveDevice(*engine_, number)));
 }
 Task<absl::Status> Array::Add(DevicePtr device) {
   return Administer(*engine_, AddSpare(*engine_, std::move(device)));

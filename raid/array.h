@@ -52,7 +52,9 @@ class Array final : public io::BlockDevice {
 
   // Waits for writes in flight, refuses later ones, puts everything on the
   // members and marks them clean. It ends even if every device fails; what
-  // could not be written then stays in the journal.
+  // could not be written then stays in the journal. It gives DataLoss if any
+  // data is lost with the journal, and so does a command below that drains,
+  // when data is lost meanwhile.
   io::Task<absl::Status> Stop();
 
   ArrayStatus Status() const;

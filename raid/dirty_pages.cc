@@ -74,6 +74,7 @@ void DirtyPages::Lose(Cell cell) {
   journal_.NoteDirty(index_.rows(), index_.pages());
   cache_.Erase(cell);
   lost_.insert(cell);
+  ++losses_;
 }
 
 void DirtyPages::Found(RowRange rows) {

@@ -44,6 +44,7 @@ class DirtyPages {
   void Found(Cell cell) { lost_.erase(cell); }
   void Found(RowRange rows);
   bool AnyLost() const { return !lost_.empty(); }
+  uint64_t losses() const { return losses_; }  // It never goes down.
   bool AnyLostIn(const Run& run) const;
   std::vector<ByteRange> LostRanges() const;
 
@@ -56,6 +57,7 @@ class DirtyPages {
   CellIndex index_;
   absl::btree_set<Row> full_bands_;
   absl::btree_set<CellKey> lost_;
+  uint64_t losses_ = 0;
 };
 
 inline constexpr uint64_t kBandRows = 16;

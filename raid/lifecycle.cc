@@ -240,6 +240,11 @@ Task<absl::Status> Stop(Engine& engine) {
     SetWritable(engine, false);
   }
   (co_await engine.background.Join()).IgnoreError();
+  if (status.ok() && engine.dirty.AnyLost()) {
+    co_return absl::DataLossError(
+        "data was lost with the journal; the server's log lists it, and the "
+        "next start needs --force");
+  }
   co_return status;
 }
 

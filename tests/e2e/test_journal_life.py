@@ -2,6 +2,7 @@
 
 import subprocess
 
+import nbd
 import pytest
 import superblock
 from harness import KIB, MIB, TIMEOUT, digests, random_bytes
@@ -36,6 +37,22 @@ def test_journal_that_dies_in_write_back_loses_nothing(lab):
     lab.assemble(*array.devices)
     assert array.read(len(data)) == b"newer than the log" + data[18:]
     assert array.read(5, MIB) == b"later"
+
+
+@pytest.mark.parametrize("command", [["--set", "md0", "flush=1"], ["--readonly", "md0"], ["--stop", "md0"]])
+def test_data_that_dies_with_the_journal_fails_the_command_that_waits_for_it(lab, command):
+    journal = lab.flaky_disk("journal", 32 * MIB)
+    array = lab.create(*HOLD, "--set=stripe_cache_size=17", "--set=dirty_limit=8M", journal=journal)
+    array.write(random_bytes(2 * MIB))
+    journal.fail(writes=False)
+    assert "data was lost with the journal" in lab.run(*command, status=1).stderr
+    if "--stop" not in command:
+        assert array.detail()["journal"]["lost"][0]["offset"] == 0
+        with pytest.raises(nbd.Error):
+            array.read(4 * KIB)
+        assert "--force" in lab.run("--stop", "md0", status=1).stderr
+    assert "--force" in lab.run("--assemble", "md0", *array.members, status=1).stderr
+    assert lab.assemble("--force", *array.members).read(4 * KIB) == bytes(4 * KIB)
 
 
 def test_failed_journal_is_replaced_while_serving(lab):

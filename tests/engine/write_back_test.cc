@@ -250,7 +250,7 @@ TEST_F(WriteBackTest, APageThatRotsInTheLogIsAnErrorAndNeverTheOlderData) {
   // The first record has only a meta page, and the second has this page.
   journal_->Poke(kMiB + 2 * kPageSize + 99, std::as_bytes(std::span("rot")));
   EXPECT_TRUE(absl::IsDataLoss(Read(0)));
-  ASSERT_OK(loop_.Run(array_->Drain()));
+  ASSERT_TRUE(absl::IsDataLoss(loop_.Run(array_->Drain())));
   EXPECT_TRUE(absl::IsDataLoss(Read(0)));
   EXPECT_OK(Read(kPageSize, kMiB));
   ASSERT_OK(Write(0));
@@ -271,7 +271,7 @@ TEST_F(WriteBackTest, DataThatDiesWithTheJournalIsReportedAndNeedsForce) {
   EXPECT_THAT(notices_, testing::HasSubstr(
                             "lost with the journal: 4096 bytes at offset 0\n"));
   EXPECT_TRUE(absl::IsDataLoss(Read(0)));
-  ASSERT_OK(Stop());
+  ASSERT_TRUE(absl::IsDataLoss(Stop()));
   start_.settings = {};
   const std::vector<DevicePtr> members(members_.begin(), members_.end());
   EXPECT_THAT(std::string(Assemble(members).message()),
@@ -315,11 +315,12 @@ TEST_F(WriteBackTest, PartOfALostPageCannotBeWrittenOverItsOlderData) {
   Create();
   Scatter(100, 1);
   journal_->Poke(kMiB + 2 * kPageSize + 99, std::as_bytes(std::span("rot")));
-  ASSERT_OK(loop_.Run(array_->Drain()));
+  ASSERT_TRUE(absl::IsDataLoss(loop_.Run(array_->Drain())));
   // This reads the rest of the lost page's row into the cache.
   ASSERT_OK(Write(16 * kPageSize));
   const io::Buffer sector = io::Buffer::Zeroed(io::kSectorSize);
   EXPECT_TRUE(absl::IsDataLoss(loop_.Run(array_->Write(0, sector.bytes()))));
+  EXPECT_OK(Write(0));
 }
 
 TEST_F(WriteBackTest, ARowThatCannotBeWrittenCostsItsBlockAndNotTheLog) {
