@@ -114,9 +114,11 @@ io::Task<absl::Status> Controller::Configure(std::vector<Assignment> settings) {
     applied_.push_back(std::move(setting));
   }
   LOG_IF(WARNING, resized && DirtyLimitExceedsMemory(array_))
-      << "dirty_limit is above what the stripe cache holds: Linux may be "
-         "unable to recover the array after a crash, and a journal that dies "
-         "will lose data";
+      << "dirty_limit is above what the stripe cache holds: "
+      << (array_.Status().geometry.level == raid::Level::kPlain
+              ? ""
+              : "Linux may be unable to recover the array after a crash, and ")
+      << "a journal that dies will lose data";
   co_return absl::OkStatus();
 }
 

@@ -117,6 +117,14 @@ Attributes StateAttributes() {
           "1 if the journal has died, and none has been added since.",
           [](const View& v) -> uint64_t { return v.all.array.journal.failed; },
           "journal_failed"),
+      Number(
+          "md/journal_degraded",
+          "1 if one of two journals has died or was missing at the start, "
+          "until another is added or the array stops.",
+          [](const View& v) -> uint64_t {
+            return v.all.array.journal.mirror_lost;
+          },
+          "journal_degraded"),
       Text("md/lost_ranges",
            "Data that was only in a journal that died: a line for each range, "
            "with its offset and length in bytes.",

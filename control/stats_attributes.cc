@@ -66,7 +66,9 @@ Attributes StatsAttributes() {
             return v.all.array.journal.draining_bytes / io::kPageSize;
           },
           "draining_bytes", io::kPageSize),
-      Counter("read_blocks", "Blocks read by clients.", &Counters::reads),
+      Counter("read_blocks",
+              "Blocks read by clients, but for hits in the SSD cache.",
+              &Counters::reads),
       Counter("read_hits", "Blocks read from the stripe cache or the log.",
               &Counters::read_hits),
       Counter("write_blocks", "Blocks written by clients.", &Counters::writes),

@@ -43,7 +43,8 @@ Attribute WritebackRate() {
 Attribute DirtyLimit() {
   Attribute row = Number(
       "md/dirty_limit",
-      "The most dirty data, in bytes. Write a size such as `2G`, or `default` "
+      "The most dirty data, in bytes, rounded down to 4 KiB. Write a size such "
+      "as `2G`, or `default` "
       "for what the stripe cache holds. Above that, Linux may be unable to "
       "recover the array after a crash, and a journal that dies loses data.",
       [](const View& v) { return v.all.array.journal.dirty_limit; },

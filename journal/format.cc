@@ -22,6 +22,7 @@ constexpr size_t kUsedAt = 12;
 constexpr size_t kSequenceAt = 16;
 constexpr size_t kPositionAt = 24;
 constexpr size_t kEntriesAt = 32;
+constexpr size_t kVouchAt = io::kPageSize - sizeof(uint32_t);
 
 // Offsets in an entry.
 constexpr size_t kSizeAt = 4;
@@ -80,7 +81,7 @@ uint32_t ChecksumSeed(std::span<const uint8_t, 16> array_uuid) {
 
 uint64_t MetaPagesFor(uint64_t entries) {
   return std::max<uint64_t>(
-      1, io::DivideUp(entries, (io::kPageSize - kEntriesAt) / EntryBytes(2)));
+      1, io::DivideUp(entries, (kVouchAt - kEntriesAt) / EntryBytes(2)));
 }
 
 MetaBuilder::MetaBuilder(io::Bytes page, uint64_t sequence, uint64_t ring_page)
@@ -93,7 +94,7 @@ MetaBuilder::MetaBuilder(io::Bytes page, uint64_t sequence, uint64_t ring_page)
 }
 
 bool MetaBuilder::Add(const Entry& entry) {
-  const io::Bytes rest = page_.subspan(used_);
+  const io::Bytes rest = page_.first(kVouchAt).subspan(used_);
   if (rest.size() < EntryBytes(entry.page_count)) return false;
   Store<uint16_t>(rest, 0, static_cast<uint16_t>(entry.type));
   Store<uint32_t>(rest, kSizeAt, entry.page_count * kSectorsPerPage);
@@ -103,6 +104,12 @@ bool MetaBuilder::Add(const Entry& entry) {
   }
   used_ += EntryBytes(entry.page_count);
   return true;
+}
+
+void MetaBuilder::Vouch(uint64_t durable_before) {
+  // It fits, since a ring holds fewer than 2^31 records.
+  const uint64_t back = Load<uint64_t>(page_, kSequenceAt) - durable_before + 1;
+  Store<uint32_t>(page_, kVouchAt, static_cast<uint32_t>(back));
 }
 
 void MetaBuilder::Seal(uint32_t seed) {
@@ -119,6 +126,14 @@ std::optional<uint64_t> MetaSequence(io::ConstBytes page, uint32_t seed,
     return std::nullopt;
   }
   return Load<uint64_t>(page, kSequenceAt);
+}
+
+uint64_t DurableBefore(io::ConstBytes page) {
+  const auto back = Load<uint32_t>(page, kVouchAt);
+  const auto sequence = Load<uint64_t>(page, kSequenceAt);
+  if (Load<uint32_t>(page, kUsedAt) > kVouchAt || back == 0 || back > sequence)
+    return 0;
+  return sequence - back + 1;
 }
 
 std::optional<Record> ParseRecord(io::ConstBytes page, Mark mark) {

@@ -65,6 +65,8 @@ class MetaBuilder {
 
   // False if the page has no room for it.
   bool Add(const Entry& entry);
+  // States that every record with a lower number than this is durable.
+  void Vouch(uint64_t durable_before);
   void Seal(uint32_t seed);
 
  private:
@@ -76,6 +78,9 @@ class MetaBuilder {
 // `ring_page`.
 std::optional<uint64_t> MetaSequence(io::ConstBytes page, uint32_t seed,
                                      uint64_t ring_page);
+
+// What an intact meta page vouches for, or 0. Linux's vouch for nothing.
+uint64_t DurableBefore(io::ConstBytes page);
 
 // The record that an intact meta page describes, unless an entry is malformed.
 std::optional<Record> ParseRecord(io::ConstBytes page, Mark mark);

@@ -71,6 +71,7 @@ class LogTest : public testing::Test {
     Space space(kRingPages, space_->tail());
     const absl::StatusOr<Span> span = loop_.Run(
         Scan(ring_, ring_.copies()[0], space.tail(), [&](const Record& record) {
+          space.SkipTo(record.mark.position);
           space.AddRecord(record.pages, loop_.Now());
           for (const Entry& entry : record.entries)
             sectors.push_back(entry.sector);
@@ -123,6 +124,27 @@ TEST_F(LogTest, RecordsBeyondAGapNeverComeBack) {
   // This ends just where the third began, and that has the next number.
   Log({4});
   EXPECT_THAT(Recover(), ElementsAre(1, 4));
+}
+
+TEST_F(LogTest, ABadRecordCountsIfALaterOneVouchesForIt) {
+  Log({1});
+  Log({2});
+  Log({3});
+  ASSERT_TRUE(loop_.Run(writer_->Flush()).ok());
+  Log({4});
+  Damage(3);
+  EXPECT_THAT(Recover(), ElementsAre(1, 2, 3, 4));
+  Damage(2);
+  EXPECT_THAT(Recover(), ElementsAre(1, 3, 4));
+}
+
+TEST_F(LogTest, NoRecordVouchesForOneThatWasNotFlushed) {
+  Log({1});
+  ASSERT_TRUE(loop_.Run(writer_->Flush()).ok());
+  Log({2});
+  Log({3});
+  Damage(3);
+  EXPECT_THAT(Recover(), ElementsAre(1));
 }
 
 TEST_F(LogTest, GoesOnOnceThereIsSpaceAgain) {

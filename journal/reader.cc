@@ -1,12 +1,15 @@
 #include "journal/reader.h"
 
 #include <algorithm>
+#include <deque>
+#include <memory>
 #include <optional>
 #include <utility>
 
 #include "io/crc32c.h"
 #include "io/status_macros.h"
 #include "io/sync.h"
+#include "journal/sequel.h"
 
 namespace nbdraid::journal {
 namespace {
@@ -40,10 +43,11 @@ class PageStream {
     const io::Bytes page = window.buffer.bytes()
                                .last((window.end - next_) * kPageSize)
                                .first(kPageSize);
-    // The bad sector may lie beyond the end of the log.
-    if (!window.status.ok())
-      CO_RETURN_IF_ERROR(co_await ring_.Read(copy_, next_, page));
+    const Position at = next_;
     ++next_;
+    // The bad sector may be another page.
+    if (!window.status.ok())
+      CO_RETURN_IF_ERROR(co_await ring_.Read(copy_, at, page));
     co_return page;
   }
 
@@ -82,50 +86,113 @@ class PageStream {
   std::deque<std::unique_ptr<Window>> windows_;
 };
 
-Task<absl::StatusOr<bool>> PagesAreIntact(PageStream& stream,
-                                          const Record& record, uint32_t seed) {
-  for (const Entry& entry : record.entries) {
-    for (const PageRef ref : entry.refs()) {
-      CO_ASSIGN_OR_RETURN(const io::ConstBytes page, co_await stream.Next());
-      if (io::Crc32c(seed, page) != ref.checksum) co_return false;
-    }
-  }
-  co_return true;
-}
+class Scanner {
+ public:
+  Scanner(const Ring& ring, const Ring::Copy& copy, Position tail)
+      : ring_(ring),
+        copy_(copy),
+        end_(tail + ring.pages()),
+        stream_(ring, copy, tail),
+        span_{.tail = {.position = tail}, .head = {.position = tail}} {}
 
-Task<absl::StatusOr<Span>> ScanStream(
-    const Ring& ring, PageStream& stream, Position tail,
-    absl::FunctionRef<absl::Status(const Record&)> visit) {
-  Span span{.tail = {.position = tail}, .head = {.position = tail}};
-  while (true) {
-    CO_ASSIGN_OR_RETURN(const io::ConstBytes meta, co_await stream.Next());
-    const std::optional<uint64_t> sequence =
-        MetaSequence(meta, ring.seed(), ring.PageOf(span.head.position));
-    if (!sequence) break;
-    if (span.empty()) span.tail.sequence = span.head.sequence = *sequence;
-    if (*sequence != span.head.sequence) break;
-    const std::optional<Record> record = ParseRecord(meta, span.head);
-    if (!record || span.head.position + record->pages >= tail + ring.pages())
-      break;
-    CO_ASSIGN_OR_RETURN(const bool intact,
-                        co_await PagesAreIntact(stream, *record, ring.seed()));
-    span.torn = !intact;
-    if (span.torn) break;
-    CO_RETURN_IF_ERROR(visit(*record));
-    span.head = {.position = span.head.position + record->pages,
-                 .sequence = *sequence + 1};
+  Task<absl::StatusOr<Span>> Run(
+      const std::function<absl::Status(const Record&)>& visit) {
+    while (true) {
+      read_error_ = absl::OkStatus();
+      const std::optional<Record> record = co_await ReadMeta();
+      if (!record) {
+        if (span_.empty() || !co_await PassLostRecords()) break;
+        continue;
+      }
+      if (const uint64_t bad = co_await CountBadPages(*record); bad > 0) {
+        span_.torn = !co_await WasDurable();
+        if (span_.torn) break;
+        span_.bad_pages += bad;
+        NoteDamage();
+      }
+      CO_RETURN_IF_ERROR(visit(*record));
+      span_.head.position += record->pages;
+      ++span_.head.sequence;
+    }
+    CO_RETURN_IF_ERROR(read_error_);
+    co_return span_;
   }
-  co_return span;
-}
+
+  Task<> Close() { return stream_.Close(); }
+
+ private:
+  Task<std::optional<Record>> ReadMeta() {
+    const absl::StatusOr<io::ConstBytes> meta = co_await stream_.Next();
+    read_error_.Update(meta.status());
+    if (!meta.ok()) co_return std::nullopt;
+    const std::optional<uint64_t> sequence =
+        MetaSequence(*meta, ring_.seed(), ring_.PageOf(span_.head.position));
+    if (!sequence) co_return std::nullopt;
+    if (span_.empty()) span_.tail.sequence = span_.head.sequence = *sequence;
+    if (*sequence != span_.head.sequence) co_return std::nullopt;
+    std::optional<Record> record = ParseRecord(*meta, span_.head);
+    if (record && span_.head.position + record->pages >= end_) record.reset();
+    co_return record;
+  }
+
+  Task<uint64_t> CountBadPages(const Record& record) {
+    uint64_t bad = 0;
+    for (const Entry& entry : record.entries) {
+      for (const PageRef ref : entry.refs()) {
+        const absl::StatusOr<io::ConstBytes> page = co_await stream_.Next();
+        // An error beyond a torn page changes nothing.
+        if (bad == 0) read_error_.Update(page.status());
+        if (!page.ok() || io::Crc32c(ring_.seed(), *page) != ref.checksum)
+          ++bad;
+      }
+    }
+    co_return bad;
+  }
+
+  Task<bool> WasDurable() {
+    if (span_.head.sequence >= durable_before_) {
+      if (const std::optional<Sequel> sequel =
+              co_await FindSequel(ring_, copy_, span_.head, end_)) {
+        durable_before_ = sequel->durable_before;
+      }
+    }
+    co_return span_.head.sequence < durable_before_;
+  }
+
+  // False if the log ends here.
+  Task<bool> PassLostRecords() {
+    const std::optional<Sequel> sequel =
+        co_await FindSequel(ring_, copy_, span_.head, end_);
+    if (!sequel) co_return false;
+    NoteDamage();
+    span_.lost_records += sequel->next.sequence - span_.head.sequence;
+    while (++span_.head.position < sequel->next.position)
+      (co_await stream_.Next()).IgnoreError();
+    span_.head.sequence = sequel->next.sequence;
+    co_return true;
+  }
+
+  void NoteDamage() {
+    if (!span_.first_damage) span_.first_damage = span_.head.position;
+  }
+
+  const Ring& ring_;
+  Ring::Copy copy_;
+  Position end_;
+  PageStream stream_;
+  Span span_;
+  uint64_t durable_before_ = 0;
+  absl::Status read_error_;  // In the record at the head.
+};
 
 }  // namespace
 
 Task<absl::StatusOr<Span>> Scan(
     const Ring& ring, Ring::Copy copy, Position tail,
     std::function<absl::Status(const Record&)> visit) {
-  PageStream stream(ring, std::move(copy), tail);
-  absl::StatusOr<Span> span = co_await ScanStream(ring, stream, tail, visit);
-  co_await stream.Close();
+  Scanner scanner(ring, copy, tail);
+  absl::StatusOr<Span> span = co_await scanner.Run(visit);
+  co_await scanner.Close();
   co_return span;
 }
 

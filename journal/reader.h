@@ -2,11 +2,9 @@
 #define NBDRAID_JOURNAL_READER_H_
 
 #include <cstdint>
-#include <deque>
 #include <functional>
-#include <memory>
+#include <optional>
 
-#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "io/task.h"
 #include "journal/format.h"
@@ -14,19 +12,25 @@
 
 namespace nbdraid::journal {
 
-// The unbroken part of a log.
+// The part of a log that counts.
 struct Span {
   bool empty() const { return head.position == tail.position; }
 
   Mark tail;
   Mark head;
   bool torn = false;  // The record at `head` has a meta page and a bad page.
+
+  // What went bad after it was durable.
+  std::optional<Position> first_damage;
+  uint64_t bad_pages = 0;
+  uint64_t lost_records = 0;  // Nobody knows what they held.
 };
 
-// Streams one copy of the log from `tail` to the first gap, in bounded memory,
-// and shows `visit` each record whose pages all pass their checksums. An error
-// from `visit` or from the device ends the scan. The span is empty if there is
-// no valid record at `tail`.
+// Streams one copy of the log from `tail`, in bounded memory, and shows `visit`
+// each record. It ends at the first bad one that a cut can explain. Any other
+// is damage: a record with bad pages is shown, and a lost one is passed over.
+// An error from `visit` ends the scan, and so does one from the device that is
+// not damage. The span is empty if there is no valid record at `tail`.
 io::Task<absl::StatusOr<Span>> Scan(
     const Ring& ring, Ring::Copy copy, Position tail,
     std::function<absl::Status(const Record&)> visit);

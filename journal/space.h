@@ -30,6 +30,9 @@ class Space {
 
   // Accounts for a record that has been written at the head.
   void AddRecord(uint64_t pages, absl::Time now);
+  // Counts what lies before `position` to the last record, so that the tail
+  // never comes to rest there.
+  void SkipTo(Position position) { head_ = position; }
 
   // A page may be pinned only before the next Unpin or OldestNeeded after it
   // was added, or while an earlier one is pinned.

@@ -24,7 +24,7 @@ Writer::Writer(Ring& ring, Space& space, uint64_t sequence)
     : ring_(ring),
       space_(space),
       sequence_(sequence),
-      durable_(space.head()),
+      durable_(head()),
       stale_begin_(space.head()),
       stale_end_(space.tail() + ring.pages()),
       written_(ring.loop()),
@@ -63,16 +63,16 @@ Task<absl::Status> Writer::Append(std::span<Item> items,
 
 Task<absl::Status> Writer::Flush() {
   const Position target = space_.head();
-  if (durable_ >= target) co_return absl::OkStatus();
+  if (durable() >= target) co_return absl::OkStatus();
   const io::Semaphore::Permit turn = co_await flushing_.Acquire();
-  if (durable_ >= target) co_return absl::OkStatus();
+  if (durable() >= target) co_return absl::OkStatus();
   CO_RETURN_IF_ERROR(failure_);
-  const Position covered = space_.head();
+  const Mark covered = head();
   const absl::Time began = ring_.loop().Now();
   failure_.Update(co_await ring_.Flush());
   CO_RETURN_IF_ERROR(failure_);
-  durable_ = std::max(durable_, covered);
-  volatile_since_ = durable_ == space_.head() ? absl::InfiniteFuture() : began;
+  if (covered.position > durable()) durable_ = covered;
+  volatile_since_ = durable() == space_.head() ? absl::InfiniteFuture() : began;
   co_return absl::OkStatus();
 }
 
@@ -91,7 +91,8 @@ void Writer::Restarted() {
   sequence_ = FreshSequence() + 1;
   space_.MoveTail(space_.BoundaryAtHead());
   space_.AddRecord(1, ring_.loop().Now());
-  durable_ = stale_begin_ = stale_end_ = space_.head();
+  durable_ = head();
+  stale_begin_ = stale_end_ = space_.head();
   volatile_since_ = absl::InfiniteFuture();
 }
 
@@ -159,7 +160,8 @@ void Writer::LayOut(Batch& batch, uint64_t entries) {
     const size_t index = batch.record_pages.size();
     const io::Bytes page =
         batch.meta_pages.bytes().subspan(index * kPageSize, kPageSize);
-    const MetaBuilder meta(page, sequence_ + index, ring_.PageOf(batch.end));
+    MetaBuilder meta(page, sequence_ + index, ring_.PageOf(batch.end));
+    meta.Vouch(durable_.sequence);
     batch.record_pages.push_back(0);
     add_page(page.data());
     return meta;
@@ -186,7 +188,7 @@ Task<absl::Status> Writer::WriteBatch(const Batch& batch) {
   CO_RETURN_IF_ERROR(co_await ClearStaleRecords(batch.end));
   // FUA saves a flush, but covers nothing that came before. After a large batch
   // a flush is better, as the next batch is written meanwhile.
-  const bool fua = batch.wants_durability && durable_ == space_.head() &&
+  const bool fua = batch.wants_durability && durable() == space_.head() &&
                    batch.end - space_.head() <= kMostFuaPages;
   CO_RETURN_IF_ERROR(
       co_await ring_.Write(space_.head(), batch.pieces,
@@ -195,7 +197,7 @@ Task<absl::Status> Writer::WriteBatch(const Batch& batch) {
   for (const uint64_t pages : batch.record_pages) space_.AddRecord(pages, now);
   sequence_ += batch.record_pages.size();
   if (fua) {
-    durable_ = batch.end;
+    durable_ = head();
   } else {
     volatile_since_ = std::min(volatile_since_, now);
   }

@@ -50,7 +50,7 @@ class Writer {
   // Both at once, for a log that no superblock points to yet.
   io::Task<absl::Status> StartNew();
 
-  Position durable() const { return durable_; }
+  Position durable() const { return durable_.position; }
   // When the oldest append that is not durable returned, or never.
   absl::Time volatile_since() const { return volatile_since_; }
 
@@ -73,6 +73,7 @@ class Writer {
     bool wants_durability = false;
   };
 
+  Mark head() const { return {space_.head(), sequence_}; }
   io::Task<> WriteQueued();
   Batch TakeBatch();
   void LayOut(Batch& batch, uint64_t entries);
@@ -83,7 +84,7 @@ class Writer {
   Ring& ring_;
   Space& space_;
   uint64_t sequence_;
-  Position durable_;
+  Mark durable_;  // The first record that may not be.
   absl::Time volatile_since_ = absl::InfiniteFuture();
   // Where records from beyond a gap may still lie: see ClearStaleRecords.
   Position stale_begin_;

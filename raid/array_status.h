@@ -95,7 +95,8 @@ struct JournalStatus {
   uint64_t draining_bytes = 0;
   uint64_t replay_bytes = 0;    // Logged with parity, and still to be written.
   uint64_t writeback_rate = 0;  // Bytes a second.
-  bool failed = false;  // The journal died, and none has been added since.
+  bool failed = false;       // The journal died, and none has been added since.
+  bool mirror_lost = false;  // In this run, and none has been added since.
   // What was only in the log when it became unreadable. Reads of it fail.
   std::vector<ByteRange> lost;
 };

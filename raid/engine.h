@@ -60,7 +60,7 @@ struct Engine {
   WriteIntent intent{context, roster, recorder, journal, backlog, members};
   Committer committer{context, roster,  recorder, journal, cache,
                       dirty,   backlog, members,  intent};
-  Reader reader{context, roster, cache, dirty, backlog, members};
+  Reader reader{context, roster, journal, cache, dirty, backlog, members};
   WriteThrough write_through{context, journal, committer};
   Drainer drainer{context, roster, journal, dirty, backlog, committer};
   WriteBack write_back{context, roster, journal, dirty, drainer};

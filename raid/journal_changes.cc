@@ -62,7 +62,7 @@ absl::StatusOr<ComponentPtr> MakeJournal(Engine& engine, DevicePtr device) {
   if (engine.dirty.AnyLost()) {
     return absl::FailedPreconditionError(
         "data was lost with the last journal; write it again, or stop the "
-        "array and use --assemble --force");
+        "array and start it with --force");
   }
   ASSIGN_OR_RETURN(Superblock superblock,
                    NewcomerSuperblock(engine, engine.recorder.newest()));

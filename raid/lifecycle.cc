@@ -126,12 +126,13 @@ absl::Status CheckSettings(const Settings& settings, const Geometry& geometry,
         absl::StrCat("dirty_limit is more than the journal holds, ",
                      ring_pages * io::kPageSize, " bytes"));
   }
-  if (writeback.high_watermark > 100 ||
-      writeback.low_watermark > writeback.high_watermark ||
-      writeback.percent > 100) {
+  if (writeback.high_watermark > 100 || writeback.percent > 100)
+    return absl::InvalidArgumentError("percentages go up to 100");
+  if (writeback.low_watermark > writeback.high_watermark) {
     return absl::InvalidArgumentError(
-        "percentages go up to 100, and low_watermark may not be above "
-        "high_watermark");
+        absl::StrCat("low_watermark (", writeback.low_watermark,
+                     ") may not be above high_watermark (",
+                     writeback.high_watermark, "); set both at once"));
   }
   if (writeback.jobs == 0 || sync.speed_min == 0U || sync.speed_max == 0U) {
     return absl::InvalidArgumentError(

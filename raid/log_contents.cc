@@ -70,6 +70,8 @@ void Summarize(LogContents& log) {
   report.dirty_bytes = log.data_only.pages() * kPageSize;
   report.damaged_tail = log.span.empty();
   report.torn_record = log.span.torn;
+  report.bad_pages = log.span.bad_pages;
+  report.lost_records = log.span.lost_records;
 }
 
 }  // namespace
@@ -103,6 +105,7 @@ Task<absl::StatusOr<LogContents>> ReadLog(
     for (const journal::Entry& entry : record.entries)
       RETURN_IF_ERROR(Apply(geometry, entry, log));
     ++log.report.records;
+    log.space.SkipTo(record.mark.position);
     log.space.AddRecord(record.pages, now);
     if (progress) progress(log.space.used() * kPageSize, log.report.size_bytes);
     return absl::OkStatus();

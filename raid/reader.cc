@@ -131,7 +131,10 @@ Task<absl::Status> Reader::ReadDirty(Run one, Destination to) {
     const io::RangeLock::Claim lock =
         co_await context_.LockRows(one.rows(), io::RangeLock::Mode::kShared);
     if (dirty_.index().Find(one.first)) {
-      co_return co_await dirty_.Read(one.first, page);
+      const absl::Status status = co_await dirty_.Read(one.first, page);
+      // The rest must leave the log while it can.
+      if (!status.ok() && !context_.read_only) journal_.Fail(status);
+      co_return status;
     }
   }
   const Runs runs = {one};

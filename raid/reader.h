@@ -8,6 +8,7 @@
 #include "raid/backlog.h"
 #include "raid/context.h"
 #include "raid/dirty_pages.h"
+#include "raid/journal.h"
 #include "raid/members.h"
 #include "raid/roster.h"
 #include "raid/stripe_cache.h"
@@ -19,10 +20,11 @@ namespace nbdraid::raid {
 // that cannot be done are rows locked and recovered.
 class Reader {
  public:
-  Reader(Context& context, Roster& roster, StripeCache& cache,
+  Reader(Context& context, Roster& roster, Journal& journal, StripeCache& cache,
          DirtyPages& dirty, Backlog& backlog, Members& members)
       : context_(context),
         roster_(roster),
+        journal_(journal),
         cache_(cache),
         dirty_(dirty),
         backlog_(backlog),
@@ -65,6 +67,7 @@ class Reader {
 
   Context& context_;
   Roster& roster_;
+  Journal& journal_;
   StripeCache& cache_;
   DirtyPages& dirty_;
   Backlog& backlog_;

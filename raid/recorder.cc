@@ -280,9 +280,7 @@ absl::Status Recorder::TellListener() {
     if (newest_.roles[number] == kRoleJournal && journal)
       journals.push_back(journal->superblock.device_uuid);
   }
-  // After a loss the list names a journal that no device is: the next start
-  // needs force, and the dead one is stale.
-  if (marks_.needs_force) journals = {Uuid{}};
+  if (marks_.needs_force) journals = {kLostJournal};
   if (told_ == journals) return absl::OkStatus();
   RETURN_IF_ERROR(listener_(journals));
   told_ = std::move(journals);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <optional>
+#include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -19,14 +21,22 @@ using journal::Position;
 
 constexpr uint64_t kCopyPages = 256;
 
-// Each mirror holds all that was durable. Beyond that, the one that got
-// furthest is the log.
-Position WhereMirrorsPart(const journal::Span& longest,
+// Each mirror holds all that was durable, so the least damaged is the log, and
+// of those the one that got furthest.
+bool IsBetter(const journal::Span& a, const journal::Span& b) {
+  return std::tuple(a.lost_records, a.bad_pages, b.head.sequence) <
+         std::tuple(b.lost_records, b.bad_pages, a.head.sequence);
+}
+
+Position WhereMirrorsPart(const journal::Span& best,
                           const journal::Span& other) {
   const bool same_start = !other.empty() &&
-                          other.tail.position == longest.tail.position &&
-                          other.tail.sequence == longest.tail.sequence;
-  return same_start ? other.head.position : longest.tail.position;
+                          other.tail.position == best.tail.position &&
+                          other.tail.sequence == best.tail.sequence;
+  if (!same_start) return best.tail.position;
+  // Where both are damaged, each may have the only good copy of a page.
+  if (best.first_damage) return other.head.position;
+  return other.first_damage.value_or(other.head.position);
 }
 
 Task<absl::Status> LevelMirrors(Engine& engine, Engine::Lag lag) {
@@ -91,12 +101,50 @@ absl::Status GiveUpLog(Engine& engine, const absl::Status& why,
   return NoteUnsynced(engine, Row(0), Trust::kSuspect, start);
 }
 
+// Going on without some of a log's records takes force.
+absl::Status AcceptDamage(Engine& engine, const Component& journal,
+                          const journal::Span& span,
+                          const StartOptions& start) {
+  const std::optional<Annex>& annex = engine.recorder.newest().annex;
+  std::string loss;
+  if (span.lost_records > 0) {
+    loss = absl::StrCat("its log is damaged, and the writes in ",
+                        span.lost_records, " of its records are lost");
+  } else if (span.torn && annex && annex->journal_lag > 0) {
+    loss =
+        "it had failed, and its log has a damaged record, after which all "
+        "writes are lost";
+  }
+  if (!loss.empty()) {
+    loss = absl::StrCat(journal.name(), ": ", loss);
+    if (!start.force) {
+      return absl::DataLossError(
+          absl::StrCat(loss, "; --force starts without them"));
+    }
+    start.notice(loss);
+    engine.previous_run_id.reset();
+  }
+  if (span.bad_pages > 0) {
+    start.notice(absl::StrCat(
+        journal.name(), ": its log is damaged in ", span.bad_pages,
+        " of its pages; reads fail of any block that only they hold"));
+  }
+  // The members may have part of what a lost record was there to protect.
+  if (span.lost_records == 0) return absl::OkStatus();
+  return NoteUnsynced(engine, Row(0), Trust::kSuspect, start);
+}
+
 }  // namespace
 
 Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
   const std::vector<ComponentPtr> journals =
       engine.roster.WithRole(DeviceRole::kJournal);
   if (journals.empty()) co_return absl::OkStatus();
+  if (journals.size() == 1 &&
+      engine.recorder.newest().has(kFeatureMirroredJournal)) {
+    engine.roster.NoteMirrorMissing();
+    start.notice("the journal has lost its mirror; add one with --add-journal");
+  }
   if (RingPages(journals.front()->superblock) !=
       RingPages(journals.back()->superblock)) {
     co_return About(
@@ -104,7 +152,7 @@ Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
         absl::DataLossError(
             "its log is not the size of its mirror's; leave one out"));
   }
-  std::optional<LogContents> longest;
+  std::optional<LogContents> best;
   ComponentPtr source;
   std::vector<journal::Span> spans;
   absl::Status damage;
@@ -116,38 +164,30 @@ Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
     spans.push_back(log.ok() ? log->span : journal::Span{});
     if (!log.ok()) {
       damage = About(*journal, log.status());
-    } else if (!longest ||
-               log->span.head.sequence > longest->span.head.sequence) {
-      longest = *std::move(log);
+    } else if (!best || IsBetter(log->span, best->span)) {
+      best = *std::move(log);
       source = journal;
     }
   }
-  if (!longest) co_return GiveUpLog(engine, damage, start);
-  const std::optional<Annex>& annex = engine.recorder.newest().annex;
-  if (longest->span.torn && annex && annex->journal_lag > 0) {
-    const absl::Status loss =
-        About(*source,
-              absl::DataLossError("it had failed, and its log has a damaged "
-                                  "record, after which all writes are lost"));
-    if (!start.force) {
-      co_return absl::DataLossError(
-          absl::StrCat(loss.message(), "; --force starts without them"));
-    }
-    start.notice(std::string(loss.message()));
-    engine.previous_run_id.reset();
-  }
+  if (!best) co_return GiveUpLog(engine, damage, start);
+  CO_RETURN_IF_ERROR(AcceptDamage(engine, *source, best->span, start));
   if (!damage.ok())
     start.notice(absl::StrCat(damage.message(), "; its mirror is used"));
 
-  for (const journal::Span& span : spans) {
-    const Position from = WhereMirrorsPart(longest->span, span);
-    if (from < longest->span.head.position)
+  for (size_t i = 0; i < journals.size(); ++i) {
+    const journal::Span& span = spans[i];
+    if (span.first_damage && journals[i] != source) {
+      start.notice(absl::StrCat(journals[i]->name(),
+                                ": its log is damaged; its mirror is used"));
+    }
+    const Position from = WhereMirrorsPart(best->span, span);
+    if (from < best->span.head.position)
       engine.mirror_lag = {.source = RingCopy(source), .from = from};
   }
-  engine.journal.Open(engine.journal.MakeLog(
-      journals, std::move(longest->space), longest->span.head.sequence));
-  engine.backlog.Adopt(std::move(longest->with_parity));
-  engine.dirty.Adopt(std::move(longest->data_only));
+  engine.journal.Open(engine.journal.MakeLog(journals, std::move(best->space),
+                                             best->span.head.sequence));
+  engine.backlog.Adopt(std::move(best->with_parity));
+  engine.dirty.Adopt(std::move(best->data_only));
   co_return absl::OkStatus();
 }
 

@@ -45,6 +45,7 @@ JournalStatus ReportJournal(const Engine& engine) {
           .writeback_rate =
               engine.drainer.policy().Rate(engine.context.settings.writeback),
           .failed = engine.journal_lost || engine.roster.journal_broken(),
+          .mirror_lost = engine.roster.mirror_lost(),
           .lost = engine.dirty.LostRanges()};
 }
 

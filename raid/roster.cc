@@ -85,6 +85,7 @@ void Roster::Fail(Component& component, const absl::Status& why) {
     context_.changed.NotifyAll();
     return;
   }
+  mirror_lost_ |= standing.role == DeviceRole::kJournal;
   const bool had_failed = failed();
   standing.role = DeviceRole::kFaulty;
   standing.slot = -1;
@@ -147,6 +148,7 @@ void Roster::MarkGood(Component& component, RowRange rows) {
 }
 
 void Roster::Add(ComponentPtr component) {
+  if (component->standing.role == DeviceRole::kJournal) mirror_lost_ = false;
   components_.push_back(std::move(component));
   Touch();
 }
@@ -162,7 +164,7 @@ void Roster::DropJournal() {
   for (const ComponentPtr& journal : WithRole(DeviceRole::kJournal)) {
     journal->standing.role = DeviceRole::kFaulty;
   }
-  journal_broken_ = false;
+  journal_broken_ = mirror_lost_ = false;
   Touch();
 }
 

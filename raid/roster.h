@@ -46,6 +46,10 @@ class Roster {
   // The only journal has failed. It keeps its role until DropJournal, since its
   // log counts until its data is on the members.
   bool journal_broken() const { return journal_broken_; }
+  // The journal had a mirror, which failed or was missing at the start, and has
+  // not been replaced.
+  bool mirror_lost() const { return mirror_lost_; }
+  void NoteMirrorMissing() { mirror_lost_ = true; }
 
   void Fail(Component& component, const absl::Status& why);
   void FailOnRequest(Component& component);
@@ -83,6 +87,7 @@ class Roster {
   SlotSet with_bad_blocks_;
   bool halted_ = false;
   bool journal_broken_ = false;
+  bool mirror_lost_ = false;
   uint64_t version_ = 0;
 };
 

@@ -90,7 +90,13 @@ struct VolumeOptions {
   std::function<absl::Status(const std::vector<Uuid>&)> record_journals;
   // That list, if it is known. A journal that is not in it is left out.
   std::optional<std::vector<Uuid>> current_journals;
+  // ArrayStatus::events of an earlier start. A journal from before that is an
+  // old copy, and is left out too.
+  uint64_t known_events = 0;
 };
+
+// Whether a volume's journal is neither a former one nor an old copy.
+bool IsCurrent(const Superblock& journal, const VolumeOptions& options);
 
 // Serves a volume as it is. Nothing but clients' data is ever written to it.
 io::Task<StartedArray> BuildVolume(io::Loop& loop, VolumeOptions options,
@@ -111,6 +117,9 @@ struct JournalReport {
   uint64_t dirty_bytes = 0;
   bool damaged_tail = false;  // Not even the first meta page is valid.
   bool torn_record = false;   // The log ends at a record with a bad page.
+  // Damage to what was once durable.
+  uint64_t bad_pages = 0;
+  uint64_t lost_records = 0;
 };
 
 // Reads a journal by itself, and writes nothing.

@@ -51,6 +51,10 @@ inline constexpr uint16_t kRoleSpare = 0xffff;
 inline constexpr uint64_t kInSync = ~uint64_t{0};
 inline constexpr uint64_t kSectorsPerPage = io::kPageSize / io::kSectorSize;
 
+// A plain volume's list of journals after a loss. No device has this UUID, so
+// the next start needs force, and the dead journal is stale.
+inline constexpr Uuid kLostJournal{};
+
 // What we keep in fields that md uses only during a reshape. It is sealed with
 // the event count and update time, so an update by Linux voids it.
 struct Annex {

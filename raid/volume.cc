@@ -49,28 +49,47 @@ Superblock VolumeSuperblock(io::Loop& loop, const VolumeOptions& options,
           .data_sectors = sectors};
 }
 
+absl::Status CheckOwner(const Superblock& journal, const VolumeOptions& options,
+                        const Geometry& geometry) {
+  const bool of_a_volume = journal.has(kFeatureVolumeJournal) &&
+                           journal.device_number > 0 &&
+                           journal.device_number < kMostDevices;
+  if (of_a_volume && journal.array_uuid == UuidOf(options))
+    return absl::OkStatus();
+  std::string way_out = "; leave it out";
+  if (of_a_volume &&
+      journal.member_sectors != geometry.rows * kSectorsPerPage) {
+    way_out = absl::StrCat(", of ", journal.member_sectors * io::kSectorSize,
+                           " bytes; if this one was resized while the journal "
+                           "was dirty, put its size back");
+  } else if (of_a_volume) {
+    way_out =
+        "; if it is this one's, give the same --volume-id as then, or none";
+  }
+  return absl::FailedPreconditionError(
+      absl::StrCat("it is not a journal of ", options.volume->info().name,
+                   ", but of another volume or array", way_out));
+}
+
 Task<absl::StatusOr<std::vector<Candidate>>> ReadJournals(
     const VolumeOptions& options, const Geometry& geometry,
     const StartOptions& start) {
   std::vector<Candidate> journals;
   for (const DevicePtr& device : options.journals) {
-    CO_ASSIGN_OR_RETURN(Superblock superblock,
-                        co_await ReadSuperblock(*device));
-    if (!superblock.has(kFeatureVolumeJournal) ||
-        superblock.array_uuid != UuidOf(options) ||
-        superblock.device_number == 0 ||
-        superblock.device_number >= kMostDevices) {
+    absl::StatusOr<Superblock> found = co_await ReadSuperblock(*device);
+    if (absl::IsNotFound(found.status())) {
       co_return About(
-          *device, absl::FailedPreconditionError(absl::StrCat(
-                       "it is not a journal of ", options.volume->info().name,
-                       ", but of another volume or array; leave it out")));
+          *device, absl::NotFoundError(
+                       "it is neither a journal nor a cache; the volume comes "
+                       "first, and a new journal is made with --add-journal"));
     }
+    CO_ASSIGN_OR_RETURN(Superblock superblock, std::move(found));
+    CO_RETURN_IF_ERROR(
+        About(*device, CheckOwner(superblock, options, geometry)));
     CO_RETURN_IF_ERROR(
         About(*device, CheckPlacement(superblock, device->info())));
     CO_RETURN_IF_ERROR(About(*device, CheckRing(superblock, geometry)));
-    if (options.current_journals &&
-        std::ranges::count(*options.current_journals, superblock.device_uuid) ==
-            0) {
+    if (!IsCurrent(superblock, options)) {
       start.notice(absl::StrCat(device->info().name,
                                 " is a stale journal and is left out"));
       continue;
@@ -83,6 +102,14 @@ Task<absl::StatusOr<std::vector<Candidate>>> ReadJournals(
 }
 
 }  // namespace
+
+bool IsCurrent(const Superblock& journal, const VolumeOptions& options) {
+  // As in an array, one event may be on its way. A start takes two.
+  return journal.events + 1 >= options.known_events &&
+         (!options.current_journals ||
+          std::ranges::count(*options.current_journals, journal.device_uuid) >
+              0);
+}
 
 Task<StartedArray> BuildVolume(io::Loop& loop, VolumeOptions options,
                                StartOptions start) {

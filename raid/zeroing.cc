@@ -235,7 +235,7 @@ Task<absl::Status> ZeroBytes(Engine& engine, uint64_t offset, uint64_t length,
 
 Task<absl::Status> TrimBytes(Engine& engine, uint64_t offset, uint64_t length,
                              io::Durability durability) {
-  ++engine.context.counters.discards;
+  engine.context.counters.discards += io::DivideUp(length, io::kPageSize);
   CO_ASSIGN_OR_RETURN(
       const ByteRange stripes,
       co_await SkipHoles(engine,

@@ -7,6 +7,7 @@
 #include <iostream>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
 #include "absl/time/clock.h"
 #include "tools/text.h"
@@ -52,6 +53,11 @@ void ProgressLine::Show(absl::string_view text) {
   // A line that wraps cannot be redrawn.
   winsize window{};
   if (ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 0) {
+    // The figures say more than the bar before them.
+    if (const size_t bar_end = text.find("]  ");
+        text.size() >= window.ws_col && absl::StartsWith(text, "[") &&
+        bar_end != absl::string_view::npos)
+      text.remove_prefix(bar_end + 3);
     text = text.substr(0, window.ws_col - 1);
   }
   absl::FPrintF(stderr, "\r%s\x1b[K", Printable(text));

@@ -10,6 +10,7 @@
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
+#include <iterator>
 #include <utility>
 #include <vector>
 
@@ -65,14 +66,14 @@ bool CanMake(fs::path path) {
   return access(path.c_str(), W_OK) == 0;
 }
 
-// Where the record is, or else where it can be put.
-fs::path RecordPath(const std::string& identity) {
+// Where a volume's file is, or else where it can be put.
+fs::path StatePath(const std::string& identity, absl::string_view suffix = "") {
   const uint64_t hash = crc64_ecma_refl(
       0, reinterpret_cast<const unsigned char*>(identity.data()),
       identity.size());
   std::vector<fs::path> paths = StateDirectories();
   for (fs::path& path : paths)
-    path /= absl::StrCat("volume-", absl::Hex(hash, absl::kZeroPad16));
+    path /= absl::StrCat("volume-", absl::Hex(hash, absl::kZeroPad16), suffix);
   auto found = std::ranges::find_if(paths, Exists);
   if (found == paths.end()) found = std::ranges::find_if(paths, CanMake);
   return found == paths.end() ? paths.front() : *found;
@@ -90,6 +91,8 @@ std::string Encode(const std::string& identity, const VolumeRecord& record) {
     }
     text += "\n";
   }
+  if (record.events != 0)
+    absl::StrAppend(&text, "events ", record.events, "\n");
   if (record.dirty) text += "dirty\n";
   if (record.run_id != 0) absl::StrAppend(&text, "run ", record.run_id, "\n");
   if (!record.stamp.empty())
@@ -110,6 +113,8 @@ void DecodeLine(absl::string_view line, VolumeRecord& record) {
       std::ranges::copy(absl::HexStringToBytes(hex), uuid.begin());
       record.journals->push_back(uuid);
     }
+  } else if (key == "events") {
+    if (!absl::SimpleAtoi(value, &record.events)) record.events = 0;
   } else if (key == "dirty") {
     record.dirty = true;
   } else if (key == "run") {
@@ -147,12 +152,40 @@ absl::Status CheckOwner(const fs::path& directory) {
       directory.string(), " belongs to another user; set NBDRAID_STATE_DIR"));
 }
 
+// Atomic, and durable on return. No text is no file.
+absl::Status Replace(const fs::path& path, const std::string& text) {
+  const fs::path directory = path.parent_path();
+  RETURN_IF_ERROR(MakeDirectory(directory));
+  RETURN_IF_ERROR(CheckOwner(directory));
+  if (text.empty()) {
+    if (unlink(path.c_str()) != 0 && errno != ENOENT) return Errno(path);
+    return Sync(directory);
+  }
+  const fs::path fresh = path.string() + ".new";
+  if (!(std::ofstream(fresh) << text << std::flush)) return Errno(fresh);
+  RETURN_IF_ERROR(Sync(fresh));
+  if (rename(fresh.c_str(), path.c_str()) != 0) return Errno(path);
+  return Sync(directory);
+}
+
+// This file holds the --volume-id under which a volume is dirty. It is named
+// after the identity that we found, for a start that forgets the id.
+fs::path AliasPath(const std::string& found_identity) {
+  return StatePath(found_identity, ".id");
+}
+
+std::string ReadAlias(const fs::path& path) {
+  std::ifstream file(path);
+  return {std::istreambuf_iterator<char>(file), {}};
+}
+
 class LedgerFile final : public VolumeLedger {
  public:
-  LedgerFile(std::string volume, std::string identity)
+  LedgerFile(std::string volume, std::string identity, fs::path alias = {})
       : volume_(std::move(volume)),
         identity_(std::move(identity)),
-        path_(RecordPath(identity_)) {}
+        path_(StatePath(identity_)),
+        alias_(std::move(alias)) {}
 
   const std::string& identity() const override { return identity_; }
   std::string Stamp() override { return ChangeStamp(volume_); }
@@ -178,7 +211,7 @@ class LedgerFile final : public VolumeLedger {
     LOG_IF(WARNING, record.dirty && path_.parent_path() == kLastResort)
         << "/var/lib cannot be written, so after a reboot nothing will know "
            "that the volume needs its journal; set NBDRAID_STATE_DIR";
-    const absl::Status status = Replace(record);
+    const absl::Status status = Store(record);
     if (status.ok()) return absl::OkStatus();
     return absl::InternalError(
         absl::StrCat("cannot keep the volume's record: ", status.message(),
@@ -186,37 +219,55 @@ class LedgerFile final : public VolumeLedger {
   }
 
  private:
-  absl::Status Replace(const VolumeRecord& record) {
-    const fs::path directory = path_.parent_path();
-    RETURN_IF_ERROR(MakeDirectory(directory));
-    RETURN_IF_ERROR(CheckOwner(directory));
-    if (record == VolumeRecord()) {
-      if (unlink(path_.c_str()) != 0 && errno != ENOENT) return Errno(path_);
-      return Sync(directory);
-    }
-    const fs::path fresh = path_.string() + ".new";
-    if (!(std::ofstream(fresh) << Encode(identity_, record) << std::flush))
-      return Errno(fresh);
-    RETURN_IF_ERROR(Sync(fresh));
-    if (rename(fresh.c_str(), path_.c_str()) != 0) return Errno(path_);
-    return Sync(directory);
+  absl::Status Store(const VolumeRecord& record) {
+    const bool has_alias = !alias_.empty() && ReadAlias(alias_) == identity_;
+    if (record.dirty && !alias_.empty() && !has_alias)
+      RETURN_IF_ERROR(Replace(alias_, identity_));
+    RETURN_IF_ERROR(Replace(
+        path_, record == VolumeRecord() ? "" : Encode(identity_, record)));
+    return has_alias && !record.dirty ? Replace(alias_, "") : absl::OkStatus();
   }
 
   std::string volume_;
   std::string identity_;
   fs::path path_;
+  fs::path alias_;  // Empty without an id.
 };
+
+bool IsDirty(const std::string& identity) {
+  return LedgerFile("", identity).Load().value_or(VolumeRecord()).dirty;
+}
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<VolumeLedger>> OpenVolumeLedger(
-    const std::string& volume, const std::optional<std::string>& volume_id) {
+    const std::string& volume, const std::optional<std::string>& volume_id,
+    bool force) {
   if (volume_id && volume_id->empty()) {
     return absl::InvalidArgumentError("--volume-id needs a value");
   }
-  ASSIGN_OR_RETURN(std::string identity,
-                   volume_id ? *volume_id : VolumeIdentity(volume));
-  return std::make_unique<LedgerFile>(volume, std::move(identity));
+  const absl::StatusOr<std::string> found = VolumeIdentity(volume);
+  if (volume_id) {
+    if (!found.ok() || *found == *volume_id)
+      return std::make_unique<LedgerFile>(volume, *volume_id);
+    if (!force && IsDirty(*found)) {
+      return absl::FailedPreconditionError(absl::StrCat(
+          volume,
+          ": it had no --volume-id when it was last started, and its journal "
+          "may hold data that it lacks; start it that way once more, or use "
+          "--force if it is another volume"));
+    }
+    return std::make_unique<LedgerFile>(volume, *volume_id, AliasPath(*found));
+  }
+  RETURN_IF_ERROR(found.status());
+  if (const std::string id = ReadAlias(AliasPath(*found));
+      !id.empty() && IsDirty(id)) {
+    return absl::FailedPreconditionError(
+        absl::StrCat(volume, ": it was last started with --volume-id=", id,
+                     ", and its journal may hold data that it lacks; give that "
+                     "id, or a new one if it is another volume"));
+  }
+  return std::make_unique<LedgerFile>(volume, *found);
 }
 
 }  // namespace nbdraid::tools

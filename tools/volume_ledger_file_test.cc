@@ -36,6 +36,7 @@ class LedgerFileTest : public testing::Test {
 
   fs::path root_;
   VolumeRecord record_ = {.journals = {{{1, 2}, {0xff}}},
+                          .events = 9,
                           .dirty = true,
                           .run_id = 7,
                           .stamp = "1:2.3"};

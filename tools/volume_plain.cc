@@ -9,6 +9,31 @@
 #include "raid/superblock.h"
 
 namespace nbdraid::tools {
+namespace {
+
+io::Task<bool> HasCurrentJournal(const raid::VolumeOptions& options) {
+  for (const raid::DevicePtr& journal : options.journals) {
+    const absl::StatusOr<raid::Superblock> found =
+        co_await raid::ReadSuperblock(*journal);
+    if (found.ok() && raid::IsCurrent(*found, options)) co_return true;
+  }
+  co_return false;
+}
+
+std::string WhyRefused(const VolumeRecord& record,
+                       const raid::VolumeOptions& options) {
+  if (record.journals == std::vector{raid::kLostJournal})
+    return "data was lost with its journal; --force starts without that data";
+  return absl::StrCat(
+      "it was not stopped cleanly, and its journal may hold data that it "
+      "lacks; ",
+      options.journals.empty()
+          ? "name the journal too"
+          : "name the current journal, not a former one or an old copy",
+      ", or use --force to give that data up");
+}
+
+}  // namespace
 
 io::Task<raid::StartedArray> PlainVolume::Start(
     raid::DevicePtr volume, std::vector<raid::DevicePtr> journals,
@@ -24,13 +49,17 @@ io::Task<raid::StartedArray> PlainVolume::Start(
         "; name its journal, if it has one, and use --force"));
   }
   was_dirty_ = record_.dirty;
-  if (was_dirty_ && !co_await HasCurrentJournal(journals)) {
+  raid::VolumeOptions options = {
+      .volume = std::move(volume),
+      .identity = ledger_->identity(),
+      .journals = std::move(journals),
+      .record_journals = std::bind_front(&PlainVolume::RecordJournals, this),
+      .current_journals = record_.journals,
+      .known_events = record_.events};
+  if (was_dirty_ && !co_await HasCurrentJournal(options)) {
     if (!start.force) {
-      co_return absl::FailedPreconditionError(absl::StrCat(
-          name,
-          ": it was not stopped cleanly, and its journal may hold data that it "
-          "lacks; "
-          "name the journal too, or use --force to give that data up"));
+      co_return absl::FailedPreconditionError(
+          absl::StrCat(name, ": ", WhyRefused(record_, options)));
     }
     start.notice(absl::StrCat(
         name,
@@ -44,18 +73,16 @@ io::Task<raid::StartedArray> PlainVolume::Start(
 
   CO_ASSIGN_OR_RETURN(
       std::unique_ptr<raid::Array> array,
-      co_await raid::BuildVolume(loop_,
-                                 {.volume = std::move(volume),
-                                  .identity = ledger_->identity(),
-                                  .journals = std::move(journals),
-                                  .record_journals = std::bind_front(
-                                      &PlainVolume::RecordJournals, this),
-                                  .current_journals = record_.journals},
-                                 start));
+      co_await raid::BuildVolume(loop_, std::move(options), start));
   // No client has written yet.
-  VolumeRecord running = {.journals = record_.journals, .dirty = record_.dirty};
-  if (array->Status().journal.size_bytes > 0) {
+  VolumeRecord running = {.journals = record_.journals,
+                          .events = record_.events,
+                          .dirty = record_.dirty};
+  if (const raid::ArrayStatus status = array->Status();
+      status.journal.size_bytes > 0) {
     running.dirty = true;
+    if (!status.journal.failed && !start.read_only)
+      running.events = status.events;
   } else if (!start.read_only) {
     running.dirty = false;
     if (running.journals || was_dirty_) running.journals.emplace();
@@ -79,6 +106,7 @@ absl::Status PlainVolume::RecordStop(bool read_only, bool lost_data) {
   // A read-only volume cannot have been brought up to date.
   VolumeRecord stopped = {
       .journals = record_.journals,
+      .events = record_.events,
       .dirty = record_.dirty && (lost_data || (was_dirty_ && read_only))};
   if (run_id_ != 0 && !stopped.dirty) {
     stopped.run_id = run_id_;
@@ -94,25 +122,13 @@ io::Task<absl::StatusOr<uint64_t>> PlainVolume::BeginRun() {
   co_return run_id_;
 }
 
-io::Task<bool> PlainVolume::HasCurrentJournal(
-    const std::vector<raid::DevicePtr>& journals) const {
-  for (const raid::DevicePtr& journal : journals) {
-    const absl::StatusOr<raid::Superblock> found =
-        co_await raid::ReadSuperblock(*journal);
-    if (found.ok() &&
-        (!record_.journals ||
-         std::ranges::count(*record_.journals, found->device_uuid) > 0)) {
-      co_return true;
-    }
-  }
-  co_return false;
-}
-
 absl::Status PlainVolume::RecordJournals(
     const std::vector<raid::Uuid>& journals) {
   // A volume that has never had a journal needs no record.
   if (journals.empty() && !record_.journals) return absl::OkStatus();
-  return Save({.journals = journals, .dirty = !journals.empty()});
+  return Save({.journals = journals,
+               .events = journals == record_.journals ? record_.events : 0,
+               .dirty = !journals.empty()});
 }
 
 absl::Status PlainVolume::Save(VolumeRecord record) {

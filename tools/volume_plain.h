@@ -45,8 +45,6 @@ class PlainVolume final : public cache::History {
   io::Task<absl::StatusOr<uint64_t>> BeginRun() override;
 
  private:
-  io::Task<bool> HasCurrentJournal(
-      const std::vector<raid::DevicePtr>& journals) const;
   absl::Status RecordJournals(const std::vector<raid::Uuid>& journals);
   absl::Status Save(VolumeRecord record);
 

@@ -26,6 +26,14 @@ groups:
           summary: "{{ $labels.array }} has lost its journal"
           description: The write hole is open until `--add-journal` adds another.
 
+      - alert: NbdraidJournalDegraded
+        expr: nbdraid_journal_degraded > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.array }} has lost its journal's mirror"
+          description: One device holds all dirty data until `--add-journal` adds another.
+
       - alert: NbdraidMismatches
         expr: nbdraid_mismatch_sectors > 0
         labels:

@@ -7,6 +7,7 @@ tests:
       - { series: 'nbdraid_cache_failed{array="md0"}', values: 0 0 1 }
       - { series: 'nbdraid_failed{array="md0"}', values: 0 0 1 }
       - { series: 'nbdraid_journal_failed{array="md0"}', values: 0 0 1 }
+      - { series: 'nbdraid_journal_degraded{array="md0"}', values: 0 0 1 }
       - { series: 'nbdraid_mismatch_sectors{array="md0"}', values: 0 0 8 }
       - { series: 'nbdraid_device_read_errors_total{array="md0"}', values: 3 3 4 }
     promql_expr_test:
@@ -19,6 +20,7 @@ tests:
           - { labels: '{alertname="NbdraidCacheFailed"}', value: 1 }
           - { labels: '{alertname="NbdraidDegraded"}', value: 1 }
           - { labels: '{alertname="NbdraidFailed"}', value: 1 }
+          - { labels: '{alertname="NbdraidJournalDegraded"}', value: 1 }
           - { labels: '{alertname="NbdraidJournalLost"}', value: 1 }
           - { labels: '{alertname="NbdraidMismatches"}', value: 1 }
           - { labels: '{alertname="NbdraidReadErrors"}', value: 1 }

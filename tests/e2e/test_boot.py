@@ -71,6 +71,12 @@ def test_a_mistake_names_its_line_and_starts_nothing(lab):
     assert not array.socket.exists()
 
 
+def test_a_wrong_name_is_not_blamed_on_the_uuid(lab):
+    _, line = stopped_array(lab, "--homehost=box")
+    result = lab.run("--assemble", "--scan", configure(lab, line.replace("box:0", "box:9")), status=1)
+    assert re.search(r"test.conf:1: .* is named box:0, not box:9", result.stderr)
+
+
 def test_the_manuals_line_is_accepted(lab):
     (example,) = re.findall(r"```\n(ARRAY /dev/md0.*?)```", (ROOT / "docs/install.md").read_text(), re.S)
     array, _ = stopped_array(lab, "--uuid", re.search(r"UUID=(\S+)", example)[1])

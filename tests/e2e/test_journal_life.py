@@ -132,6 +132,22 @@ def test_either_mirror_alone_recovers_write_back_data(lab, survivor):
     array.kill()
     lab.assemble("--run", *array.members, [array.journal, mirror][survivor])
     assert array.read(len(data)) == data
+    assert array.get("journal_degraded") == "1"
+
+
+def test_lost_mirror_shows_until_it_is_replaced(lab):
+    mirror = lab.disk("mirror.img", 32 * MIB)
+    array = lab.create("--write-journal", mirror)
+    lab.run("--detail", "--test", "md0")
+    array.manage("--fail", mirror, "--remove", mirror)
+    assert "journal degraded" in lab.run("--detail", "--test", "md0", status=1).stdout
+    assert "journal: DEGRADED" in lab.run("--status").stdout
+    assert "DegradedArray" in lab.run("--monitor", "--oneshot", "md0").stdout
+    assert (array.get("journal_degraded"), array.get("journal_failed")) == ("1", "0")
+    array.manage("--add-journal", mirror)
+    lab.run("--detail", "--test", "md0")
+    array.manage("--remove", mirror)
+    lab.run("--detail", "--test", "md0")
 
 
 def test_write_back_goes_on_when_one_mirror_dies(lab):

@@ -5,6 +5,7 @@ import os
 import re
 import select
 import signal
+import termios
 
 import pytest
 import superblock
@@ -95,6 +96,15 @@ def test_status_and_wait_show_progress(lab, rebuilding):
     watch.process.terminate()  # A run in the background inherits SIGINT as ignored.
     watch.finish()
     assert lab.run("--wait", "md0", status=1).stderr == ""
+
+
+def test_wait_in_a_narrow_window_keeps_the_figures_and_says_when_it_gives_up(lab, rebuilding):
+    wait = Terminal(lab, "--wait", "md0")
+    termios.tcsetwinsize(wait.screen, (24, 60))
+    wait.expect(r"\rrecovery = 50.0% \(4096/8192\) finish=")
+    rebuilding.stop()
+    wait.expect("gave up waiting before the end")
+    assert wait.finish() == 1
 
 
 def test_long_stop_and_replay_show_progress(lab):

@@ -108,6 +108,50 @@ def test_a_volume_id_lets_it_move(lab):
     assert build(lab, copy, journal, "--volume-id=photos").read() == UPDATED
 
 
+@pytest.mark.parametrize("first, then", [(["--volume-id=photos"], []), ([], ["--volume-id=photos"])])
+def test_a_volume_id_that_comes_or_goes_does_not_hide_a_dirty_journal(lab, first, then):
+    disk = filled_disk(lab)
+    volume, journal = dirty(lab, disk, *first)
+    volume.kill()
+    for devices in [[disk], [disk, journal]]:
+        assert "--volume-id" in lab.run("--build", "vol", *devices, *then, status=1).stderr
+    build(lab, disk, journal, *first).stop()
+    assert build(lab, disk, *then).read() == UPDATED
+
+
+def test_an_old_copy_of_the_journal_is_never_replayed(lab):
+    disk = filled_disk(lab)
+    volume, journal = dirty(lab, disk)
+    volume.kill()
+    backup = shutil.copy(journal, lab.dir / "backup.img")
+    volume = build(lab, disk, journal)
+    volume.write(OLD[:MIB])
+    volume.kill()
+    assert "old copy" in lab.run("--build", "vol", disk, backup, status=1).stderr
+    build(lab, disk, journal).stop()
+    assert build(lab, disk, backup).read() == OLD
+
+
+def test_mistakes_after_a_crash_show_the_way_back(lab):
+    disk = filled_disk(lab)
+    volume, journal = dirty(lab, disk)
+    volume.kill()
+    assert "the volume comes first" in lab.run("--build", "vol", journal, disk, status=1).stderr
+    other = build(lab, lab.disk("other.img"), name="other")
+    assert "plain volume's journal" in other.manage("--add-cache", journal, status=1).stderr
+    os.truncate(disk, 20 * MIB)
+    assert f"of {len(OLD)} bytes" in lab.run("--build", "vol", disk, journal, status=1).stderr
+    os.truncate(disk, len(OLD))
+    assert build(lab, disk, journal).read() == UPDATED
+
+
+def test_discards_are_counted_in_blocks(lab):
+    volume = build(lab, filled_disk(lab))
+    with volume.connect() as client:
+        client.trim(MIB, 0)
+    assert volume.get("stats/discards") == "256"
+
+
 def test_an_nbd_uri_is_recovered_after_its_server_restarts(lab):
     disk = filled_disk(lab)
     uri, server = lab.nbdkit("disk", "file", disk)

@@ -22,6 +22,7 @@ absl::StatusOr<std::vector<std::string>> FindDevices(
   std::vector<std::string> devices;
   std::set<std::string> uuids;
   std::vector<std::pair<std::string, std::string>> caches;
+  std::optional<std::string> other_name;
   for (const std::string& name : candidates) {
     const absl::StatusOr<DeviceHeader> header =
         loop->Run(ReadDeviceHeader(*loop, name));
@@ -34,12 +35,21 @@ absl::StatusOr<std::vector<std::string>> FindDevices(
                array.Matches(member.array_uuid, member.name)) {
       devices.push_back(name);
       uuids.insert(raid::FormatUuid(member.array_uuid));
+    } else if (member.array_uuid == array.uuid) {
+      other_name = member.name;
     }
   }
   for (const auto& [name, origin] : caches) {
     if (uuids.contains(origin)) devices.push_back(name);
   }
   if (!devices.empty()) return devices;
+  if (other_name) {
+    return absl::NotFoundError(
+        absl::StrCat(array.origin, array.origin.empty() ? "" : ": ",
+                     "the array with the UUID of ", array.name, " is named ",
+                     *other_name, ", not ", array.superblock_name,
+                     "; correct the name, or leave it out"));
+  }
   return absl::NotFoundError(absl::StrCat(
       "found no device of ", array.name,
       array.uuid ? absl::StrCat(" (UUID ", raid::FormatUuid(*array.uuid), ")")

@@ -112,8 +112,14 @@ TEST(EventsTest, SeesAFailureAndRebuildThatFitBetweenTwoLooks) {
   EXPECT_THAT(EventsBetween(now, now, 20), IsEmpty());
 }
 
-TEST(EventsTest, ADeviceThatIsGoneFailedOnlyIfTheArraySuffers) {
-  const Health before = {.devices = {{"a", Health::State::kActive}}};
+TEST(EventsTest, AMemberThatIsGoneFailedEvenIfItHasBeenReplaced) {
+  EXPECT_THAT(
+      EventsBetween({.devices = {{"a", Health::State::kActive}}}, {}, 20),
+      ElementsAre(Event{"Fail", "a"}));
+}
+
+TEST(EventsTest, AJournalThatIsGoneFailedOnlyIfTheArraySuffers) {
+  const Health before = {.devices = {{"a", Health::State::kJournal}}};
   EXPECT_THAT(EventsBetween(before, {.degraded = true}, 20),
               ElementsAre(Event{"Fail", "a"}));
   EXPECT_THAT(EventsBetween(before, {}, 20), IsEmpty());

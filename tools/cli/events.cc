@@ -34,11 +34,12 @@ Health Health::FromAttributes(
   const auto get = [&](const std::string& path) {
     return values.contains(path) ? values.at(path) : "";
   };
-  Health health = {
-      .level = get("md/level"),
-      .degraded = get("md/degraded") != "0" || get("md/journal_failed") == "1",
-      .sync_runs = ToNumber(get("md/sync_runs")),
-      .mismatches = ToNumber(get("md/mismatch_cnt"))};
+  Health health = {.level = get("md/level"),
+                   .degraded = get("md/degraded") != "0" ||
+                               get("md/journal_failed") == "1" ||
+                               get("md/journal_degraded") == "1",
+                   .sync_runs = ToNumber(get("md/sync_runs")),
+                   .mismatches = ToNumber(get("md/mismatch_cnt"))};
   if (const std::string completed = get("md/sync_completed");
       completed != "none") {
     const std::pair<std::string, std::string> sectors =
@@ -51,6 +52,7 @@ Health Health::FromAttributes(
     if (!path.starts_with("md/dev-") || !path.ends_with("/state")) continue;
     const std::string directory(absl::StripSuffix(path, "state"));
     const State state = value == "faulty"            ? State::kFaulty
+                        : value == "journal"         ? State::kJournal
                         : value.starts_with("spare") ? State::kSpare
                                                      : State::kActive;
     health.devices[get(directory + "path")] = state;
@@ -78,11 +80,13 @@ std::vector<Event> EventsBetween(const Health& before, const Health& now,
   if (before.sync_percent && (new_sync || !now.sync_percent))
     events.push_back(Finished(now));
   for (const auto& [path, state] : before.devices) {
-    // A device may have failed and been removed between the looks, too.
+    // A device may have failed and been removed between the looks, too. Only a
+    // spare or a journal can be removed while it works.
     const bool lost =
         now.devices.contains(path)
             ? now.devices.at(path) == State::kFaulty
-            : now.degraded && !before.degraded && state == State::kActive;
+            : state == State::kActive || (state == State::kJournal &&
+                                          now.degraded && !before.degraded);
     if (lost && state != State::kFaulty)
       events.push_back({state == State::kSpare ? "FailSpare" : "Fail", path});
   }
@@ -97,9 +101,9 @@ std::vector<Event> EventsBetween(const Health& before, const Health& now,
         {.name = absl::StrFormat("Rebuild%02d", *now.sync_percent)});
   }
   for (const auto& [path, state] : now.devices) {
-    const bool was_active = before.devices.contains(path) &&
-                            before.devices.at(path) == State::kActive;
-    if (state == State::kActive && !was_active)
+    const bool as_before =
+        before.devices.contains(path) && before.devices.at(path) == state;
+    if ((state == State::kActive || state == State::kJournal) && !as_before)
       events.push_back({"SpareActive", path});
   }
   return events;

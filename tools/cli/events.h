@@ -14,7 +14,7 @@ struct Health {
   static Health FromAttributes(
       const std::map<std::string, std::string>& values);
 
-  enum class State : uint8_t { kActive, kSpare, kFaulty };
+  enum class State : uint8_t { kActive, kJournal, kSpare, kFaulty };
 
   std::string level;
   bool degraded = false;                 // A lost journal counts.

@@ -9,8 +9,12 @@ namespace {
 
 std::string RecoveryPlan(const raid::JournalReport& report) {
   if (report.damaged_tail) {
-    return "refused, as the first record is damaged; --assemble --force gives "
-           "up the log and resyncs";
+    return "refused, as the first record is damaged; --force gives up the log "
+           "and resyncs";
+  }
+  if (report.lost_records > 0) {
+    return "refused, as records are lost; --force replays the others and "
+           "resyncs";
   }
   if (report.rows_with_parity == 0 && report.data_only_rows == 0)
     return "nothing to replay";
@@ -37,7 +41,9 @@ std::string DescribeJournal(const std::string& name,
                  {"data_only_rows", report.data_only_rows},
                  {"dirty_bytes", report.dirty_bytes},
                  {"damaged_tail", report.damaged_tail},
-                 {"torn_record", report.torn_record}});
+                 {"torn_record", report.torn_record},
+                 {"bad_pages", report.bad_pages},
+                 {"lost_records", report.lost_records}});
   }
   FieldList fields(18);
   fields.Add("Log Size", Sectors(report.size_bytes / io::kSectorSize));
@@ -52,6 +58,10 @@ std::string DescribeJournal(const std::string& name,
   fields.Add("Entries",
              absl::StrCat(report.data_entries, " data, ", report.parity_entries,
                           " parity, ", report.flush_entries, " flush"));
+  if (report.bad_pages > 0 || report.lost_records > 0) {
+    fields.Add("Damage", absl::StrCat(report.bad_pages, " bad pages, ",
+                                      report.lost_records, " lost records"));
+  }
   fields.Gap();
   fields.Add("Rows With Parity", report.rows_with_parity);
   fields.Add("Data-Only Rows", report.data_only_rows);

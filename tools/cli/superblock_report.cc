@@ -42,8 +42,8 @@ std::string SlotStates(const Superblock& superblock) {
 }
 
 // How far the data could move each way.
-std::string UnusedSpace(const Superblock& superblock,
-                        const io::DeviceInfo& device) {
+void AddUnusedSpace(FieldList& fields, const Superblock& superblock,
+                    const io::DeviceInfo& device) {
   // Linux keeps this much clear for the superblock and a small bitmap.
   constexpr uint64_t kReservedSectors = 72;
   const bool at_end = superblock.metadata() == raid::Metadata::k10;
@@ -63,12 +63,16 @@ std::string UnusedSpace(const Superblock& superblock,
     }
   }
   const uint64_t begin = superblock.data_offset;
-  const uint64_t end = begin + (superblock.role() == raid::kRoleJournal
-                                    ? superblock.data_sectors
-                                    : superblock.member_sectors);
-  return absl::StrCat("before=", begin - std::min(begin, floor),
-                      " sectors, after=", ceiling - std::min(ceiling, end),
-                      " sectors");
+  const bool journal = superblock.role() == raid::kRoleJournal;
+  const uint64_t end =
+      begin + (journal ? superblock.data_sectors : superblock.member_sectors);
+  const uint64_t before = begin - std::min(begin, floor);
+  const uint64_t after = ceiling - std::min(ceiling, end);
+  // As in mdadm, a member with no room on either side has no such line.
+  if (before == 0 && after == 0 && !journal) return;
+  fields.Add(
+      "Unused Space",
+      absl::StrCat("before=", before, " sectors, after=", after, " sectors"));
 }
 
 void AddPlaces(FieldList& fields, const Superblock& superblock,
@@ -91,7 +95,7 @@ void AddPlaces(FieldList& fields, const Superblock& superblock,
   }
   if (superblock.has(raid::kFeatureReshape))
     fields.Add("Reshape", "under way; Linux must finish it");
-  fields.Add("Unused Space", UnusedSpace(superblock, device));
+  AddUnusedSpace(fields, superblock, device);
 }
 
 std::string MemberText(const DeviceHeader& header,

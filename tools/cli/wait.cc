@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "io/status_macros.h"
 #include "tools/cli/chosen_arrays.h"
@@ -10,16 +11,19 @@
 namespace nbdraid::tools {
 namespace {
 
-using control::Words;
-
 // Whether there was anything to wait for.
 absl::StatusOr<bool> AwaitSync(const std::string& array) {
   ProgressLine line;
   absl::Duration pause = absl::Milliseconds(5);
   for (bool waited = false;; waited = true) {
-    ASSIGN_OR_RETURN(const Words progress, Request(array, {"progress"}));
-    if (progress.empty()) return waited;
-    if (line.due()) line.Show(progress.front());
+    const control::Reply progress = Request(array, {"progress"});
+    if (!progress.ok() && waited) {
+      return absl::UnavailableError(absl::StrCat(
+          "gave up waiting before the end: ", progress.status().message()));
+    }
+    RETURN_IF_ERROR(progress.status());
+    if (progress->empty()) return waited;
+    if (line.due()) line.Show(progress->front());
     absl::SleepFor(pause);
     pause = std::min(pause * 1.2, absl::Milliseconds(200));
   }

@@ -42,7 +42,8 @@ Words Detail(const Served& served, const Snapshot& snapshot,
                       : format == "brief"  ? DetailConfig
                                            : DetailText;
   const raid::ArrayStatus& array = snapshot.array;
-  const bool wounded = array.degraded > 0 || array.journal.failed;
+  const bool wounded =
+      array.degraded > 0 || array.journal.failed || array.journal.mirror_lost;
   return {render(served, snapshot), array.failed ? "2" : wounded ? "1" : "0"};
 }
 

@@ -76,6 +76,11 @@ io::Task<absl::StatusOr<Contents>> FindContents(io::BlockDevice& device) {
   if (device.info().size < io::kPageSize) co_return Contents{};
   const absl::StatusOr<raid::Superblock> found =
       co_await raid::ReadSuperblock(device);
+  if (found.ok() && found->has(raid::kFeatureVolumeJournal)) {
+    co_return Contents{
+        "is a plain volume's journal, and may hold data that the volume lacks",
+        *found};
+  }
   if (found.ok()) {
     co_return Contents{absl::StrCat("is part of an array ('", found->name,
                                     "', raid", found->level, ", created ",

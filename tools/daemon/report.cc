@@ -42,6 +42,7 @@ std::string StateWords(const raid::ArrayStatus& array) {
     words += ", resyncing (PENDING)";
   }
   if (array.journal.failed) words += ", journal failed";
+  if (array.journal.mirror_lost) words += ", journal degraded";
   if (array.read_only) words += ", read-only";
   return words;
 }

@@ -32,6 +32,7 @@ Json Journal(const control::Snapshot& now) {
   if (journal.size_bytes == 0 && !journal.failed) return {};
   return {{"mode", control::JournalModeName(now.tunables.array.journal_mode)},
           {"failed", journal.failed},
+          {"degraded", journal.mirror_lost},
           {"size_bytes", journal.size_bytes},
           {"used_bytes", journal.used_bytes},
           {"dirty_bytes", journal.dirty_bytes},

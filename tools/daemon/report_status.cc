@@ -99,6 +99,7 @@ std::string StatusText(const control::Snapshot& now) {
   }
   if (array.journal.size_bytes > 0) add(JournalLine(now));
   if (array.journal.failed) add("journal: FAILED");
+  if (array.journal.mirror_lost) add("journal: DEGRADED, its mirror is lost");
   if (now.cache.attached()) add(CacheLine(now.cache));
   return text;
 }

@@ -96,10 +96,16 @@ io::Task<Stack::Started> Build(io::SystemLoop& loop,
                                raid::StartOptions start) {
   std::optional<std::string> id;
   if (!options.volume_id.empty()) id = options.volume_id;
+  if (const auto found = co_await raid::ReadSuperblock(*devices.front());
+      found.ok() && found->has(raid::kFeatureVolumeJournal)) {
+    start.notice(absl::StrCat(options.devices.front(),
+                              " holds a volume's journal, and is served as it "
+                              "is; to recover that volume, name it first"));
+  }
   BuildOptions build = {.devices = std::move(devices),
                         .trust_cache = options.trust_cache};
-  CO_ASSIGN_OR_RETURN(build.ledger,
-                      OpenVolumeLedger(options.devices.front(), id));
+  CO_ASSIGN_OR_RETURN(build.ledger, OpenVolumeLedger(options.devices.front(),
+                                                     id, options.force));
   co_return co_await Stack::Build(loop, std::move(build), std::move(start));
 }
 
