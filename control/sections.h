@@ -7,6 +7,7 @@ namespace nbdraid::control {
 
 // The parts of the table. Each has a file of its name.
 Attributes StateAttributes();
+Attributes JournalAttributes();
 Attributes DeviceAttributes();
 Attributes SyncAttributes();
 Attributes WritebackAttributes();
@@ -20,6 +21,7 @@ struct Section {
 
 inline constexpr Section kSections[] = {
     {"The array", StateAttributes},
+    {"The journal", JournalAttributes},
     {"Each device", DeviceAttributes},
     {"Resync, rebuild and scrub", SyncAttributes},
     {"Write-back", WritebackAttributes},

@@ -103,34 +103,6 @@ Attributes StateAttributes() {
                         : raid::MetadataName(v.all.array.metadata);
            }),
       Text("md/uuid", "The array's UUID.", DashedUuid),
-      Number(
-          "md/journal_size",
-          "The size of the log, in bytes. 0 with no working journal.",
-          [](const View& v) { return v.all.array.journal.size_bytes; },
-          "journal_size_bytes"),
-      Number(
-          "md/journal_used", "The part of the log in use, in bytes.",
-          [](const View& v) { return v.all.array.journal.used_bytes; },
-          "journal_used_bytes"),
-      Number(
-          "md/journal_failed",
-          "1 if the journal has died, and none has been added since.",
-          [](const View& v) -> uint64_t { return v.all.array.journal.failed; },
-          "journal_failed"),
-      Number(
-          "md/journal_degraded",
-          "1 if one of two journals has died or was missing at the start, "
-          "until another is added or the array stops.",
-          [](const View& v) -> uint64_t {
-            return v.all.array.journal.mirror_lost;
-          },
-          "journal_degraded"),
-      Text("md/lost_ranges",
-           "Data that was only in a journal that died: a line for each range, "
-           "with its offset and length in bytes.",
-           [](const View& v) {
-             return ShowRanges(v.all.array.journal.lost, 1);
-           }),
   };
 }
 
