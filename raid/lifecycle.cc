@@ -47,6 +47,9 @@ Task<absl::Status> PutToRest(Engine& engine) {
     CO_RETURN_IF_ERROR(co_await EndSuspension(engine));
   CO_RETURN_IF_ERROR(co_await engine.intent.MarkClean());
   if (!engine.dirty.AnyLost()) engine.recorder.Set(&Marks::needs_force, false);
+  // One more event outdates copies of a volume's journal that were made
+  // meanwhile.
+  if (engine.context.geometry.level == Level::kPlain) engine.roster.Touch();
   co_return co_await engine.recorder.RecordChanges();
 }
 

@@ -275,16 +275,15 @@ absl::Status Recorder::AfterWrite(Component& component,
 absl::Status Recorder::TellListener() {
   if (!listener_) return absl::OkStatus();
   std::vector<Uuid> journals;
+  uint64_t events = newest_.events;
   for (uint32_t number = 0; number < newest_.roles.size(); ++number) {
     const ComponentPtr journal = roster_.Find(static_cast<int>(number));
-    if (newest_.roles[number] == kRoleJournal && journal)
-      journals.push_back(journal->superblock.device_uuid);
+    if (newest_.roles[number] != kRoleJournal || !journal) continue;
+    journals.push_back(journal->superblock.device_uuid);
+    events = std::min(events, journal->superblock.events);
   }
   if (marks_.needs_force) journals = {kLostJournal};
-  if (told_ == journals) return absl::OkStatus();
-  RETURN_IF_ERROR(listener_(journals));
-  told_ = std::move(journals);
-  return absl::OkStatus();
+  return listener_(journals, events);
 }
 
 std::vector<ComponentPtr> Recorder::Targets() const {

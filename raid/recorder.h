@@ -27,7 +27,9 @@ struct Marks {
   uint64_t run_id = 0;
 };
 
-using JournalListener = std::function<absl::Status(const std::vector<Uuid>&)>;
+// See VolumeOptions::record_journals.
+using JournalListener =
+    std::function<absl::Status(const std::vector<Uuid>&, uint64_t events)>;
 
 // Writes an array's superblocks, bitmaps and bad-block lists. A device that
 // fails such a write is failed, unless it only lacks space.
@@ -92,7 +94,6 @@ class Recorder {
   std::shared_ptr<Bitmap> bitmap_;
   Marks marks_;
   JournalListener listener_;
-  std::optional<std::vector<Uuid>> told_;
 
   io::Semaphore turn_;
   bool begun_ = false;

@@ -85,13 +85,14 @@ struct VolumeOptions {
   // Journals that Array::AddJournal made for this volume.
   std::vector<DevicePtr> journals;
   // A volume has no superblock to say which journals are current, so its owner
-  // keeps their device UUIDs. This is called when they change, before any write
-  // depends on it, and must make the list durable.
-  std::function<absl::Status(const std::vector<Uuid>&)> record_journals;
+  // keeps their device UUIDs, and an event count that all of them have reached.
+  // This is called when either may have changed, before any write depends on
+  // it, and must make the list durable.
+  std::function<absl::Status(const std::vector<Uuid>&, uint64_t events)>
+      record_journals;
   // That list, if it is known. A journal that is not in it is left out.
   std::optional<std::vector<Uuid>> current_journals;
-  // ArrayStatus::events of an earlier start. A journal from before that is an
-  // old copy, and is left out too.
+  // That count. A journal with a lower one is an old copy, and is left out too.
   uint64_t known_events = 0;
 };
 

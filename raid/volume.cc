@@ -104,8 +104,7 @@ Task<absl::StatusOr<std::vector<Candidate>>> ReadJournals(
 }  // namespace
 
 bool IsCurrent(const Superblock& journal, const VolumeOptions& options) {
-  // As in an array, one event may be on its way. A start takes two.
-  return journal.events + 1 >= options.known_events &&
+  return journal.events >= options.known_events &&
          (!options.current_journals ||
           std::ranges::count(*options.current_journals, journal.device_uuid) >
               0);

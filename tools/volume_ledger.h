@@ -19,7 +19,7 @@ struct VolumeRecord {
 
   // The device UUIDs of its current journals, if it has ever had one.
   std::optional<std::vector<raid::Uuid>> journals;
-  // Their event count at the latest start, which tells them from old copies.
+  // An event count that they have reached, which tells them from old copies.
   uint64_t events = 0;
   // They may hold data that the volume lacks.
   bool dirty = false;

@@ -168,20 +168,64 @@ absl::Status Replace(const fs::path& path, const std::string& text) {
   return Sync(directory);
 }
 
-// This file holds the --volume-id under which a volume is dirty. It is named
-// after the identity that we found, for a start that forgets the id.
-fs::path AliasPath(const std::string& found_identity) {
-  return StatePath(found_identity, ".id");
+absl::StatusOr<VolumeRecord> LoadRecord(const fs::path& path,
+                                        const std::string& identity) {
+  RETURN_IF_ERROR(CheckOwner(path.parent_path()));
+  VolumeRecord record;
+  std::ifstream file(path);
+  if (!file) {
+    if (errno == ENOENT || errno == ENOTDIR) return record;
+    return Errno(path);
+  }
+  std::string text;
+  for (std::string line; std::getline(file, line);) {
+    DecodeLine(line, record);
+    absl::StrAppend(&text, line, "\n");
+  }
+  if (text == Encode(identity, record)) return record;
+  return absl::DataLossError(absl::StrCat(path.string(), " is damaged"));
 }
 
-std::string ReadAlias(const fs::path& path) {
-  std::ifstream file(path);
-  return {std::istreambuf_iterator<char>(file), {}};
+VolumeRecord RecordOf(const std::string& identity) {
+  return LoadRecord(StatePath(identity), identity).value_or(VolumeRecord());
 }
+
+// The identity under which a volume was last dirty, for a start that forgets or
+// mistypes its --volume-id. It is the one that we find, unless a file named
+// after that holds another.
+class Alias {
+ public:
+  explicit Alias(std::string found)
+      : found_(std::move(found)), path_(StatePath(found_, ".id")) {}
+
+  const std::string& found() const { return found_; }
+
+  std::string Get() const {
+    std::ifstream file(path_);
+    const std::string id(std::istreambuf_iterator<char>(file), {});
+    return id.empty() ? found_ : id;
+  }
+
+  absl::Status Set(const std::string& identity) const {
+    if (identity == Get()) return absl::OkStatus();
+    return Replace(path_, identity == found_ ? "" : identity);
+  }
+
+  // The file stays while it hides the record of another volume that was here.
+  absl::Status Release(const std::string& identity) const {
+    if (identity != Get() || RecordOf(found_).dirty) return absl::OkStatus();
+    return Set(found_);
+  }
+
+ private:
+  std::string found_;
+  fs::path path_;
+};
 
 class LedgerFile final : public VolumeLedger {
  public:
-  LedgerFile(std::string volume, std::string identity, fs::path alias = {})
+  LedgerFile(std::string volume, std::string identity,
+             std::optional<Alias> alias)
       : volume_(std::move(volume)),
         identity_(std::move(identity)),
         path_(StatePath(identity_)),
@@ -191,20 +235,7 @@ class LedgerFile final : public VolumeLedger {
   std::string Stamp() override { return ChangeStamp(volume_); }
 
   absl::StatusOr<VolumeRecord> Load() override {
-    RETURN_IF_ERROR(CheckOwner(path_.parent_path()));
-    VolumeRecord record;
-    std::ifstream file(path_);
-    if (!file) {
-      if (errno == ENOENT || errno == ENOTDIR) return record;
-      return Errno(path_);
-    }
-    std::string text;
-    for (std::string line; std::getline(file, line);) {
-      DecodeLine(line, record);
-      absl::StrAppend(&text, line, "\n");
-    }
-    if (text == Encode(identity_, record)) return record;
-    return absl::DataLossError(absl::StrCat(path_.string(), " is damaged"));
+    return LoadRecord(path_, identity_);
   }
 
   absl::Status Save(const VolumeRecord& record) override {
@@ -220,54 +251,59 @@ class LedgerFile final : public VolumeLedger {
 
  private:
   absl::Status Store(const VolumeRecord& record) {
-    const bool has_alias = !alias_.empty() && ReadAlias(alias_) == identity_;
-    if (record.dirty && !alias_.empty() && !has_alias)
-      RETURN_IF_ERROR(Replace(alias_, identity_));
+    if (alias_ && record.dirty) RETURN_IF_ERROR(alias_->Set(identity_));
     RETURN_IF_ERROR(Replace(
         path_, record == VolumeRecord() ? "" : Encode(identity_, record)));
-    return has_alias && !record.dirty ? Replace(alias_, "") : absl::OkStatus();
+    return alias_ && !record.dirty ? alias_->Release(identity_)
+                                   : absl::OkStatus();
   }
 
   std::string volume_;
   std::string identity_;
   fs::path path_;
-  fs::path alias_;  // Empty without an id.
+  std::optional<Alias> alias_;
 };
 
-bool IsDirty(const std::string& identity) {
-  return LedgerFile("", identity).Load().value_or(VolumeRecord()).dirty;
+// Fails if starting `volume` as `identity` could hide its dirty journal.
+absl::Status CheckAlias(const std::string& volume, const std::string& identity,
+                        const Alias& alias) {
+  const std::string last = alias.Get();
+  if (last == identity || !RecordOf(last).dirty) return absl::OkStatus();
+  const bool had_id = last != alias.found();
+  if (identity != alias.found()) {
+    // A volume that we know by its id may have taken another's place.
+    const VolumeRecord known = RecordOf(identity);
+    if (known.dirty || (had_id && known != VolumeRecord()))
+      return absl::OkStatus();
+  }
+  return absl::FailedPreconditionError(absl::StrCat(
+      volume, ": it was last started with ",
+      had_id ? absl::StrCat("--volume-id=", last) : "no --volume-id",
+      ", and its journal may hold data that it lacks; start it that way once "
+      "more, or use --force if it is another volume"));
 }
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<VolumeLedger>> OpenVolumeLedger(
     const std::string& volume, const std::optional<std::string>& volume_id,
-    bool force) {
+    const raid::StartOptions& start) {
   if (volume_id && volume_id->empty()) {
     return absl::InvalidArgumentError("--volume-id needs a value");
   }
   const absl::StatusOr<std::string> found = VolumeIdentity(volume);
-  if (volume_id) {
-    if (!found.ok() || *found == *volume_id)
-      return std::make_unique<LedgerFile>(volume, *volume_id);
-    if (!force && IsDirty(*found)) {
-      return absl::FailedPreconditionError(absl::StrCat(
-          volume,
-          ": it had no --volume-id when it was last started, and its journal "
-          "may hold data that it lacks; start it that way once more, or use "
-          "--force if it is another volume"));
-    }
-    return std::make_unique<LedgerFile>(volume, *volume_id, AliasPath(*found));
+  if (!found.ok()) {
+    if (!volume_id) return found.status();
+    return std::make_unique<LedgerFile>(volume, *volume_id, std::nullopt);
   }
-  RETURN_IF_ERROR(found.status());
-  if (const std::string id = ReadAlias(AliasPath(*found));
-      !id.empty() && IsDirty(id)) {
-    return absl::FailedPreconditionError(
-        absl::StrCat(volume, ": it was last started with --volume-id=", id,
-                     ", and its journal may hold data that it lacks; give that "
-                     "id, or a new one if it is another volume"));
+  const std::string identity = volume_id.value_or(*found);
+  const Alias alias(*found);
+  if (const absl::Status checked = CheckAlias(volume, identity, alias);
+      !checked.ok()) {
+    if (!start.force) return checked;
+    if (!start.read_only) RETURN_IF_ERROR(alias.Set(identity));
   }
-  return std::make_unique<LedgerFile>(volume, *found);
+  return std::make_unique<LedgerFile>(volume, identity, alias);
 }
 
 }  // namespace nbdraid::tools

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "raid/start.h"
 #include "tools/volume_ledger.h"
 
 namespace nbdraid::tools {
@@ -13,11 +14,11 @@ namespace nbdraid::tools {
 // The ledger of the file, disk or NBD URI `volume`, as a small file in the
 // state directory: $NBDRAID_STATE_DIR, or /var/lib/nbdraid for root, or nbdraid
 // in $XDG_STATE_HOME. `volume_id` is the user's name for the volume, to use
-// instead of the identity that we would find. A volume that is dirty with an
-// id is refused without one, and unless forced, the other way round.
+// instead of the identity that we would find. Unless forced, a volume that is
+// dirty is refused under any other id than it had then, or none.
 absl::StatusOr<std::unique_ptr<VolumeLedger>> OpenVolumeLedger(
     const std::string& volume, const std::optional<std::string>& volume_id,
-    bool force = false);
+    const raid::StartOptions& start = {});
 
 }  // namespace nbdraid::tools
 

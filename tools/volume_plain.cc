@@ -78,11 +78,8 @@ io::Task<raid::StartedArray> PlainVolume::Start(
   VolumeRecord running = {.journals = record_.journals,
                           .events = record_.events,
                           .dirty = record_.dirty};
-  if (const raid::ArrayStatus status = array->Status();
-      status.journal.size_bytes > 0) {
+  if (array->Status().journal.size_bytes > 0) {
     running.dirty = true;
-    if (!status.journal.failed && !start.read_only)
-      running.events = status.events;
   } else if (!start.read_only) {
     running.dirty = false;
     if (running.journals || was_dirty_) running.journals.emplace();
@@ -123,12 +120,16 @@ io::Task<absl::StatusOr<uint64_t>> PlainVolume::BeginRun() {
 }
 
 absl::Status PlainVolume::RecordJournals(
-    const std::vector<raid::Uuid>& journals) {
+    const std::vector<raid::Uuid>& journals, uint64_t events) {
   // A volume that has never had a journal needs no record.
   if (journals.empty() && !record_.journals) return absl::OkStatus();
-  return Save({.journals = journals,
-               .events = journals == record_.journals ? record_.events : 0,
-               .dirty = !journals.empty()});
+  const bool dirty = !journals.empty();
+  const bool only_events =
+      journals == record_.journals && dirty == record_.dirty;
+  const absl::Status saved = Save(
+      {.journals = journals, .events = dirty ? events : 0, .dirty = dirty});
+  // The old count is still true, and no reason to hold writes up.
+  return only_events ? absl::OkStatus() : saved;
 }
 
 absl::Status PlainVolume::Save(VolumeRecord record) {

@@ -45,7 +45,8 @@ class PlainVolume final : public cache::History {
   io::Task<absl::StatusOr<uint64_t>> BeginRun() override;
 
  private:
-  absl::Status RecordJournals(const std::vector<raid::Uuid>& journals);
+  absl::Status RecordJournals(const std::vector<raid::Uuid>& journals,
+                              uint64_t events);
   absl::Status Save(VolumeRecord record);
 
   io::Loop& loop_;

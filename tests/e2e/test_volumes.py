@@ -108,7 +108,10 @@ def test_a_volume_id_lets_it_move(lab):
     assert build(lab, copy, journal, "--volume-id=photos").read() == UPDATED
 
 
-@pytest.mark.parametrize("first, then", [(["--volume-id=photos"], []), ([], ["--volume-id=photos"])])
+@pytest.mark.parametrize(
+    "first, then",
+    [(["--volume-id=photos"], []), ([], ["--volume-id=photos"]), (["--volume-id=photos"], ["--volume-id=fotos"])],
+)
 def test_a_volume_id_that_comes_or_goes_does_not_hide_a_dirty_journal(lab, first, then):
     disk = filled_disk(lab)
     volume, journal = dirty(lab, disk, *first)
@@ -117,6 +120,32 @@ def test_a_volume_id_that_comes_or_goes_does_not_hide_a_dirty_journal(lab, first
         assert "--volume-id" in lab.run("--build", "vol", *devices, *then, status=1).stderr
     build(lab, disk, journal, *first).stop()
     assert build(lab, disk, *then).read() == UPDATED
+
+
+@pytest.mark.parametrize("first, then", [(["--volume-id=photos"], []), ([], ["--volume-id=photos"])])
+def test_another_volume_in_a_dirty_ones_place_needs_force_once(lab, first, then):
+    disk = filled_disk(lab)
+    dirty(lab, disk, *first)[0].kill()
+    build(lab, disk, *then, "--force", "--readonly").stop()
+    assert "--force" in lab.run("--build", "vol", disk, *then, status=1).stderr
+    build(lab, disk, *then, "--force").stop()
+    assert build(lab, disk, *then).read() == OLD
+
+
+@pytest.mark.parametrize("pause", [False, True])
+def test_a_copy_of_the_journal_from_before_a_rest_is_never_replayed(lab, pause):
+    disk = filled_disk(lab)
+    volume, journal = dirty(lab, disk)
+    backup = shutil.copy(journal, lab.dir / "backup.img")
+    volume.write(OLD[:MIB])
+    if pause:
+        lab.run("--readonly", "vol")
+        lab.run("--readwrite", "vol")
+        volume.kill()
+        assert "old copy" in lab.run("--build", "vol", disk, backup, status=1).stderr
+        volume = build(lab, disk, journal)
+    volume.stop()
+    assert build(lab, disk, backup).read() == OLD
 
 
 def test_an_old_copy_of_the_journal_is_never_replayed(lab):

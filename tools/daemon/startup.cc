@@ -104,8 +104,8 @@ io::Task<Stack::Started> Build(io::SystemLoop& loop,
   }
   BuildOptions build = {.devices = std::move(devices),
                         .trust_cache = options.trust_cache};
-  CO_ASSIGN_OR_RETURN(build.ledger, OpenVolumeLedger(options.devices.front(),
-                                                     id, options.force));
+  CO_ASSIGN_OR_RETURN(build.ledger,
+                      OpenVolumeLedger(options.devices.front(), id, start));
   co_return co_await Stack::Build(loop, std::move(build), std::move(start));
 }
 
