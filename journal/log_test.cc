@@ -37,7 +37,9 @@ TEST(FormatTest, ChecksumsAreThoseOfLinux) {
 
 class LogTest : public testing::Test {
  protected:
-  LogTest() { Open(Space(kRingPages, Position(0)), 1); }
+  explicit LogTest(uint64_t ring_pages = kRingPages) : ring_pages_(ring_pages) {
+    Open(Space(ring_pages_, Position(0)), 1);
+  }
 
   void Open(Space space, uint64_t sequence) {
     space_ = std::make_unique<Space>(std::move(space));
@@ -68,7 +70,7 @@ class LogTest : public testing::Test {
   // sectors.
   std::vector<uint64_t> Recover() {
     std::vector<uint64_t> sectors;
-    Space space(kRingPages, space_->tail());
+    Space space(ring_pages_, space_->tail());
     const absl::StatusOr<Span> span = loop_.Run(
         Scan(ring_, ring_.copies()[0], space.tail(), [&](const Record& record) {
           space.SkipTo(record.mark.position);
@@ -77,6 +79,7 @@ class LogTest : public testing::Test {
             sectors.push_back(entry.sector);
           return absl::OkStatus();
         }));
+    space.SkipTo(span->head.position);
     Open(std::move(space), span->head.sequence);
     return sectors;
   }
@@ -85,12 +88,13 @@ class LogTest : public testing::Test {
     device_->Poke(page * kPageSize + 100, std::as_bytes(std::span("torn")));
   }
 
+  uint64_t ring_pages_;
   io::SimulatedLoop loop_;
   std::shared_ptr<io::MemoryDevice> device_ =
       std::make_shared<io::MemoryDevice>(
-          loop_, io::DeviceInfo{.size = kRingPages * kPageSize,
+          loop_, io::DeviceInfo{.size = ring_pages_ * kPageSize,
                                 .block_size = kPageSize});
-  Ring ring_{loop_, kRingPages, kSeed, {{.device = device_}}};
+  Ring ring_{loop_, ring_pages_, kSeed, {{.device = device_}}};
   std::unique_ptr<Space> space_;
   std::unique_ptr<Writer> writer_;
   io::Buffer page_ = io::Buffer::Zeroed(kPageSize);
@@ -163,6 +167,36 @@ TEST_F(LogTest, AFailedFlushIsFinal) {
   device_->FailWrites(absl::OkStatus());
   EXPECT_FALSE(loop_.Run(writer_->Flush()).ok());
   EXPECT_FALSE(loop_.Run(Append({2})).ok());
+}
+
+class LongLogTest : public LogTest {
+ protected:
+  LongLogTest() : LogTest(8 * kRingPages) {}
+
+  void LogAndFlush(std::vector<uint64_t> sectors) {
+    ASSERT_TRUE(
+        loop_.Run(Append(std::move(sectors), Durability::kDurable)).ok());
+  }
+};
+
+TEST_F(LongLogTest, AMebibyteOfDamageAmongLongRecordsIsPassed) {
+  LogAndFlush({1});
+  // Records of 251 pages. The damage ends on the third one's meta page.
+  for (int record = 0; record < 3; ++record)
+    LogAndFlush(std::vector<uint64_t>(250));
+  LogAndFlush({2});
+  const uint64_t last = 2 + 2 * 251;
+  for (uint64_t page = last - 255; page <= last; ++page) Damage(page);
+  EXPECT_EQ(Recover().back(), 2);
+}
+
+TEST_F(LongLogTest, ARecordFromBeyondAGapNeverVouchesForANewOne) {
+  for (uint64_t sector = 1; sector <= 450; ++sector) LogAndFlush({sector});
+  for (uint64_t page = 2; page < 800; ++page) Damage(page);
+  ASSERT_THAT(Recover(), ElementsAre(1));
+  // These bring the old records within reach.
+  for (uint64_t sector = 0; sector < 150; ++sector) LogAndFlush({0});
+  EXPECT_EQ(Recover().size(), 151);
 }
 
 TEST(SpaceTest, TheTailStopsAtTheOldestPin) {

@@ -130,6 +130,7 @@ class Scanner {
     if (!sequence) co_return std::nullopt;
     if (span_.empty()) span_.tail.sequence = span_.head.sequence = *sequence;
     if (*sequence != span_.head.sequence) co_return std::nullopt;
+    span_.durable_before = std::max(span_.durable_before, DurableBefore(*meta));
     std::optional<Record> record = ParseRecord(*meta, span_.head);
     if (record && span_.head.position + record->pages >= end_) record.reset();
     co_return record;
@@ -150,13 +151,13 @@ class Scanner {
   }
 
   Task<bool> WasDurable() {
-    if (span_.head.sequence >= durable_before_) {
+    if (span_.head.sequence >= span_.durable_before) {
       if (const std::optional<Sequel> sequel =
               co_await FindSequel(ring_, copy_, span_.head, end_)) {
-        durable_before_ = sequel->durable_before;
+        span_.durable_before = sequel->durable_before;
       }
     }
-    co_return span_.head.sequence < durable_before_;
+    co_return span_.head.sequence < span_.durable_before;
   }
 
   // False if the log ends here.
@@ -181,7 +182,6 @@ class Scanner {
   Position end_;
   PageStream stream_;
   Span span_;
-  uint64_t durable_before_ = 0;
   absl::Status read_error_;  // In the record at the head.
 };
 

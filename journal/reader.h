@@ -20,6 +20,8 @@ struct Span {
   Mark head;
   bool torn = false;  // The record at `head` has a meta page and a bad page.
 
+  uint64_t durable_before = 0;  // As far as its records vouch.
+
   // What went bad after it was durable.
   std::optional<Position> first_damage;
   uint64_t bad_pages = 0;

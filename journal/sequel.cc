@@ -7,9 +7,6 @@ namespace {
 
 using io::kPageSize;
 
-// The most pages between two meta pages that are still taken to be of one log.
-// Every start reads this many. The longest record has 339.
-constexpr uint64_t kWidestGap = 512;
 constexpr uint64_t kReadPages = 64;
 
 // Other laps and earlier logs leave meta pages too.
@@ -26,9 +23,8 @@ io::Task<std::optional<Sequel>> FindSequel(const Ring& ring, Ring::Copy copy,
   io::Bytes rest;
   bool readable = false;
   std::optional<Mark> next;
-  Position last_seen = bad.position;
-  for (Position at = bad.position + 1; at < end && at - last_seen <= kWidestGap;
-       ++at) {
+  Position gap = bad.position;
+  for (Position at = bad.position; at < end && at <= gap + kWidestGap; ++at) {
     if (rest.empty()) {
       rest = buffer.bytes().first(std::min(kReadPages, end - at) * kPageSize);
       readable = (co_await ring.Read(copy, at, rest)).ok();
@@ -40,8 +36,11 @@ io::Task<std::optional<Sequel>> FindSequel(const Ring& ring, Ring::Copy copy,
         .position = at,
         .sequence =
             MetaSequence(page, ring.seed(), ring.PageOf(at)).value_or(0)};
-    if (!CouldFollow(bad, mark)) continue;
-    last_seen = at;
+    const bool is_bad = at == bad.position && mark.sequence == bad.sequence;
+    if (!is_bad && !CouldFollow(bad, mark)) continue;
+    if (const std::optional<Record> record = ParseRecord(page, mark))
+      gap = at + record->pages;
+    if (is_bad) continue;
     if (!next) next = mark;
     if (DurableBefore(page) > bad.sequence)
       co_return Sequel{.next = *next, .durable_before = DurableBefore(page)};

@@ -10,6 +10,11 @@
 
 namespace nbdraid::journal {
 
+// The most pages between two intact records that are still taken to be of one
+// log: 1 MiB of damage, and the rest of the longest record, which has 339.
+// Every start reads this many.
+inline constexpr uint64_t kWidestGap = 600;
+
 // How a log goes on after a record that was durable and is now bad.
 struct Sequel {
   Mark next;  // The first intact meta page after it.

@@ -6,6 +6,7 @@
 #include "glog/logging.h"
 #include "io/crc32c.h"
 #include "io/status_macros.h"
+#include "journal/sequel.h"
 
 namespace nbdraid::journal {
 namespace {
@@ -206,8 +207,10 @@ Task<absl::Status> Writer::WriteBatch(const Batch& batch) {
 
 // A log that goes on from a gap uses the sequence numbers again that were lost
 // there. A record that survived beyond the gap could then follow one of ours,
-// so such records are wiped, durably, before the head comes near them.
+// or vouch for it, so such records are wiped, durably, before the head comes
+// near them.
 Task<absl::Status> Writer::ClearStaleRecords(Position through) {
+  through += kWidestGap;
   if (stale_begin_ > through || stale_begin_ >= stale_end_)
     co_return absl::OkStatus();
   const Position end = std::min(stale_end_, through + kClearingPages);

@@ -113,6 +113,8 @@ Task<absl::StatusOr<LogContents>> ReadLog(
   if (on_ring) {
     CO_ASSIGN_OR_RETURN(
         log.span, co_await journal::Scan(ring, RingCopy(journal), tail, visit));
+    // The log may end with records that are lost.
+    log.space.SkipTo(log.span.head.position);
   }
   Summarize(log);
   co_return log;

@@ -21,11 +21,19 @@ using journal::Position;
 
 constexpr uint64_t kCopyPages = 256;
 
-// Each mirror holds all that was durable, so the least damaged is the log, and
-// of those the one that got furthest.
+// Only its mirror shows that a copy ends before what was durable.
+uint64_t LostRecords(const journal::Span& span, const journal::Span& mirror) {
+  return span.lost_records +
+         std::max(mirror.durable_before, span.head.sequence) -
+         span.head.sequence;
+}
+
+// Each mirror holds all that was durable, so the one that has lost least is the
+// log, and of those the one that got furthest. A bad page is read from the
+// other.
 bool IsBetter(const journal::Span& a, const journal::Span& b) {
-  return std::tuple(a.lost_records, a.bad_pages, b.head.sequence) <
-         std::tuple(b.lost_records, b.bad_pages, a.head.sequence);
+  return std::tuple(LostRecords(a, b), b.head.sequence, a.bad_pages) <
+         std::tuple(LostRecords(b, a), a.head.sequence, b.bad_pages);
 }
 
 Position WhereMirrorsPart(const journal::Span& best,

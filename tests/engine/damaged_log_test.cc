@@ -109,6 +109,20 @@ TEST_F(DamagedLogTest, ABadMetaPageNeedsForceAndCostsOnlyItsRecord) {
   ExpectAllButTheVictim();
 }
 
+TEST_F(DamagedLogTest, ALogThatEndsWithALostRecordGoesOnAfterIt) {
+  Create();
+  Fill();
+  Kill();
+  Rot(journal_, MetaOf(kWrites - 2));
+  Rot(journal_, DataOf(kWrites - 1));
+  ASSERT_OK(Assemble(AllDevices(), /*force=*/true));
+  ASSERT_OK(Play({.offsets = Sequential(3, kStride), .flush_each = true}));
+  Kill();
+  ASSERT_OK(Assemble(AllDevices(), /*force=*/true));
+  for (uint64_t write = 0; write < kWrites - 2; ++write)
+    EXPECT_OK(Read(write * kStride));
+}
+
 TEST_F(DamagedLogTest, AReadThatFindsABadPageGetsTheRestOutOfTheLog) {
   Create();
   Fill();
@@ -141,6 +155,16 @@ TEST_F(DamagedLogTest, MirrorsThatAreBadInDifferentPagesLoseNothing) {
   Rot(journal_, DataOf(2 * kVictim) + 1);
   ASSERT_OK(Assemble(devices));
   EXPECT_THAT(notices_, HasSubstr("damaged in 1 of its pages"));
+  EXPECT_OK(Verify());
+}
+
+TEST_F(DamagedLogTest, AMirrorThatSeemsToEndEarlyIsNotTakenForTheSoundOne) {
+  const Disk mirror = NewDisk(journal_bytes_);
+  const std::vector<DevicePtr> devices = KillWithMirror(mirror);
+  Rot(journal_, DataOf(kVictim) + 1);
+  for (uint64_t write = 2 * kVictim; write < kWrites; ++write)
+    Rot(mirror, MetaOf(write) + 1);
+  ASSERT_OK(Assemble(devices));
   EXPECT_OK(Verify());
 }
 

@@ -1,5 +1,8 @@
 #include "tools/crashtest/campaign.h"
 
+#include <algorithm>
+
+#include "absl/strings/match.h"
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
 #include "io/sync.h"
@@ -8,16 +11,18 @@
 namespace nbdraid::crashtest {
 namespace {
 
-using ::testing::HasSubstr;
 using ::testing::IsEmpty;
 
 // By default it is the checker that must speak, and not a refusal or an error.
 void ExpectCaught(const Campaign& campaign,
                   const std::string& words = " holds ") {
   const Outcome outcome = RunCampaign(campaign);
-  ASSERT_EQ(outcome.failures.size(), 1);
-  const Failure& failure = outcome.failures.front();
-  EXPECT_THAT(failure.message, HasSubstr(words));
+  const auto found =
+      std::ranges::find_if(outcome.failures, [&](const Failure& one) {
+        return absl::StrContains(one.message, words);
+      });
+  ASSERT_NE(found, outcome.failures.end()) << "no failure says" << words;
+  const Failure& failure = *found;
 
   const Outcome replay = RunCampaign(failure.replay);
   ASSERT_EQ(replay.failures.size(), 1);
@@ -39,8 +44,11 @@ TEST(CampaignTest, FindsTheWriteHoleWithNoJournal) {
 // Each defect undoes the ordering rules that the test names.
 
 TEST(CampaignTest, CatchesMembersWrittenBeforeTheLogIsDurable) {
-  ExpectCaught({.journals = Journals::kAlways,
-                .defects = {.journals = Defect::kIgnoresFlushes}});
+  // Most arrays see for themselves that their log is damaged, and refuse.
+  ExpectCaught({.arrays = 50,
+                .journals = Journals::kAlways,
+                .defects = {.journals = Defect::kIgnoresFlushes},
+                .keep_going = true});
 }
 
 TEST(CampaignTest, CatchesAnAnswerBeforeTheWriteIsComplete) {
