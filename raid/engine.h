@@ -65,7 +65,8 @@ struct Engine {
   Drainer drainer{context, roster, journal, dirty, backlog, committer};
   WriteBack write_back{context, roster, journal, dirty, drainer};
   Reclaimer reclaimer{context, roster, recorder, journal, members};
-  Syncer syncer{context, roster, recorder, cache, members};
+  Syncer syncer{context, roster,  recorder, journal,  cache,
+                backlog, members, drainer,  reclaimer};
 
   io::DeviceInfo info;
   io::TaskGroup background{context.loop};

@@ -31,6 +31,9 @@ struct Log {
   journal::Ring ring;
   journal::Space space;
   journal::Writer writer;
+  // If recovery found parity, where the log ended. The members may have been
+  // written without the log since, so that parity need not match them.
+  journal::Position recovered_parity_end;
 };
 
 // The ring that a journal's superblock describes.

@@ -194,6 +194,8 @@ Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
   }
   engine.journal.Open(engine.journal.MakeLog(journals, std::move(best->space),
                                              best->span.head.sequence));
+  if (!best->with_parity.empty())
+    engine.journal.log()->recovered_parity_end = best->span.head.position;
   engine.backlog.Adopt(std::move(best->with_parity));
   engine.dirty.Adopt(std::move(best->data_only));
   co_return absl::OkStatus();

@@ -125,8 +125,10 @@ Task<absl::Status> RowSync::Scrub(SyncAction action, RowBatch& batch) {
     for (const int slot : row.write) cache_.EraseIfClean(row.cell(slot));
   }
   if (!must_write) co_return absl::OkStatus();
+  has_rewritten_ = true;
   const absl::Status status = co_await members_.Write(batch);
   for (const BatchRow& row : batch.rows()) {
+    if (status.ok()) backlog_.Erase(row.row, row.write);
     for (const int slot :
          context_.data_mended ? row.write & row.roles.data : SlotSet()) {
       context_.data_mended(

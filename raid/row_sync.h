@@ -6,6 +6,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "raid/backlog.h"
 #include "raid/context.h"
 #include "raid/members.h"
 #include "raid/stripe_cache.h"
@@ -24,8 +25,12 @@ struct SyncJob {
 class RowSync {
  public:
   RowSync(Context& context, Roster& roster, StripeCache& cache,
-          Members& members)
-      : context_(context), roster_(roster), cache_(cache), members_(members) {}
+          Backlog& backlog, Members& members)
+      : context_(context),
+        roster_(roster),
+        cache_(cache),
+        backlog_(backlog),
+        members_(members) {}
 
   io::Task<absl::Status> Sync(const SyncJob& job, RowRange rows);
   // The quick way, for any number of rows that read as zeros on every member.
@@ -34,6 +39,8 @@ class RowSync {
 
   uint64_t mismatched_rows() const { return mismatched_rows_; }
   void ForgetMismatches() { mismatched_rows_ = 0; }
+  // Whether a resync or a repair has ever changed a row.
+  bool has_rewritten() const { return has_rewritten_; }
 
  private:
   io::Task<absl::Status> Rebuild(const SyncJob& job, RowBatch& batch);
@@ -45,8 +52,10 @@ class RowSync {
   Context& context_;
   Roster& roster_;
   StripeCache& cache_;
+  Backlog& backlog_;
   Members& members_;
   uint64_t mismatched_rows_ = 0;
+  bool has_rewritten_ = false;
 };
 
 }  // namespace nbdraid::raid

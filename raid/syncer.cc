@@ -1,6 +1,7 @@
 #include "raid/syncer.h"
 
 #include <algorithm>
+#include <memory>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -270,7 +271,30 @@ Task<absl::Status> Syncer::EndWindow(Walk& walk) {
   co_return absl::OkStatus();
 }
 
+// What a resync or repair rewrites is not logged, so a replay would put the
+// wrong parity back for as long as the log holds that.
+Task<absl::Status> Syncer::RetireOldParity(SyncAction action) {
+  const std::shared_ptr<Log> log = journal_.log();
+  if (!log) co_return absl::OkStatus();
+  journal::Position end;
+  if (action == SyncAction::kResync && rows_.has_rewritten())
+    end = log->recovered_parity_end;
+  if (action == SyncAction::kRepair && rows_.mismatched_rows() > 0)
+    end = log->space.head();
+  // The tail stays on the last record, which is then an empty one.
+  const auto is_retired = [&] {
+    return journal_.log() != log || log->space.tail() + 1 >= end;
+  };
+  if (is_retired()) co_return absl::OkStatus();
+  CO_RETURN_IF_ERROR(co_await drainer_.DrainAll());
+  CO_RETURN_IF_ERROR(co_await reclaimer_.Reclaim());
+  co_return is_retired()
+      ? absl::OkStatus()
+      : absl::UnavailableError("the journal cannot be emptied");
+}
+
 Task<absl::Status> Syncer::Save(Walk& walk) {
+  CO_RETURN_IF_ERROR(co_await RetireOldParity(walk.job.action));
   walk.saved = walk.done;
   walk.saved_at = context_.loop.Now();
   CO_RETURN_IF_ERROR(co_await members_.Flush());

@@ -9,6 +9,8 @@
 #include "absl/status/status.h"
 #include "io/sync.h"
 #include "raid/context.h"
+#include "raid/drainer.h"
+#include "raid/reclaimer.h"
 #include "raid/recorder.h"
 #include "raid/row_sync.h"
 #include "raid/sync_pace.h"
@@ -19,13 +21,17 @@ namespace nbdraid::raid {
 // rebuild, a resync, a scrub. It saves how far a rebuild or resync has come.
 class Syncer {
  public:
-  Syncer(Context& context, Roster& roster, Recorder& recorder,
-         StripeCache& cache, Members& members)
+  Syncer(Context& context, Roster& roster, Recorder& recorder, Journal& journal,
+         StripeCache& cache, Backlog& backlog, Members& members,
+         Drainer& drainer, Reclaimer& reclaimer)
       : context_(context),
         roster_(roster),
         recorder_(recorder),
+        journal_(journal),
         members_(members),
-        rows_(context, roster, cache, members) {}
+        drainer_(drainer),
+        reclaimer_(reclaimer),
+        rows_(context, roster, cache, backlog, members) {}
 
   io::Task<> Run();
 
@@ -71,12 +77,16 @@ class Syncer {
   io::Task<> StartWindow(Walk& walk, SyncPace::Step step);
   io::Task<absl::Status> SyncZeros(const SyncJob& job, RowRange rows);
   io::Task<absl::Status> EndWindow(Walk& walk);
+  io::Task<absl::Status> RetireOldParity(SyncAction action);
   io::Task<absl::Status> Save(Walk& walk);
 
   Context& context_;
   Roster& roster_;
   Recorder& recorder_;
+  Journal& journal_;
   Members& members_;
+  Drainer& drainer_;
+  Reclaimer& reclaimer_;
   RowSync rows_;
 
   bool frozen_ = false;

@@ -298,7 +298,7 @@ absl::StatusOr<std::unique_ptr<VolumeLedger>> OpenVolumeLedger(
   }
   const std::string identity = volume_id.value_or(*found);
   const Alias alias(*found);
-  if (const absl::Status checked = CheckAlias(volume, identity, alias);
+  if (absl::Status checked = CheckAlias(volume, identity, alias);
       !checked.ok()) {
     if (!start.force) return checked;
     if (!start.read_only) RETURN_IF_ERROR(alias.Set(identity));

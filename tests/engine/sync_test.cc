@@ -1,5 +1,7 @@
 // How fast and how much a rebuild or resync does, on the simulated clock.
 
+#include <span>
+
 #include "tests/engine/array_fixture.h"
 
 namespace nbdraid::raid {
@@ -139,6 +141,63 @@ TEST_F(SyncTest, AMemberThatDiesInAResyncLeavesParityForForce) {
   ASSERT_OK(Stop());
   ASSERT_OK(Assemble({members_[1], members_[2], members_[3]}, /*force=*/true));
   EXPECT_OK(Verify());
+}
+
+// The log holds parity that no longer matches the other data of its rows.
+class OutdatedParityTest : public SyncTest {
+ protected:
+  static constexpr uint64_t kChunkBytes = 16 * kPageSize;
+  static constexpr uint64_t kStripes = 250;
+
+  OutdatedParityTest() {
+    create_.data_offset_bytes = kMiB;
+    start_.settings.writeback.jobs = 1;
+  }
+
+  void LogAndOutdate() {
+    Create();
+    WaitForSync();
+    ASSERT_OK(
+        Play({.offsets = Sequential(kStripes, 3 * kChunkBytes), .depth = 32}));
+    // In every fourth stripe, member 1 has the second chunk of data.
+    for (uint64_t stripe = 0; stripe < kStripes; stripe += 4)
+      members_[1]->Poke(kMiB + stripe * kChunkBytes,
+                        std::as_bytes(std::span("new")));
+  }
+
+  uint64_t Scrub(SyncAction action) {
+    EXPECT_OK(loop_.Run(array_->SetSyncAction(action)));
+    WaitForSync();
+    return array_->Status().sync.mismatch_sectors;
+  }
+
+  uint64_t MismatchesAfterACrash() {
+    Kill();
+    EXPECT_OK(Assemble(AllDevices()));
+    EXPECT_FALSE(array_->Status().sync.resync_pending);
+    return Scrub(SyncAction::kCheck);
+  }
+};
+
+TEST_F(OutdatedParityTest, NoReplayUndoesARepair) {
+  LogAndOutdate();
+  EXPECT_EQ(Scrub(SyncAction::kRepair), 63 * kSectorsPerPage);
+  EXPECT_EQ(MismatchesAfterACrash(), 0);
+}
+
+TEST_F(OutdatedParityTest, NoReplayUndoesAResync) {
+  LogAndOutdate();
+  Kill();
+  // As after writes without a journal that failed, and has come back.
+  for (const DevicePtr& device : AllDevices()) {
+    Superblock superblock = loop_.Run(ReadSuperblock(*device)).value();
+    superblock.resync_offset = 0;
+    ASSERT_OK(loop_.Run(WriteSuperblock(*device, superblock)));
+  }
+  ASSERT_OK(Assemble(AllDevices()));
+  ASSERT_TRUE(array_->Status().sync.resync_pending);
+  WaitForSync();
+  EXPECT_EQ(MismatchesAfterACrash(), 0);
 }
 
 }  // namespace
