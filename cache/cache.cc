@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "cache/session.h"
 #include "cache/start.h"
@@ -67,6 +68,8 @@ io::Task<absl::Status> Cache::Attach(std::shared_ptr<io::BlockDevice> device,
   const io::Semaphore::Permit lock = co_await administration_.Acquire();
   if (session_ != nullptr)
     co_return CheckAttach(device->info(), options.bucket_bytes);
+  reusing_ = options.reuse;
+  const absl::Cleanup done = [this] { reusing_ = false; };
   const std::string name = device->info().name;
   auto ssd = std::make_unique<Ssd>(
       loop_, std::move(device), settings_,
@@ -120,6 +123,14 @@ io::Task<> Cache::Stop() {
   const io::Semaphore::Permit run = co_await run_change_.Acquire();
   if (!passed_by_)
     (co_await BeginRun(*session, /*stopping=*/true)).IgnoreError();
+}
+
+io::Task<absl::Status> Cache::Invalidate(uint64_t offset, uint64_t length) {
+  // What is being loaded may hold the range.
+  if (reusing_) {
+    const io::Semaphore::Permit attached = co_await administration_.Acquire();
+  }
+  co_return co_await Change(offset, length, {}, io::Ready(absl::OkStatus()));
 }
 
 CacheStatus Cache::Status() const {

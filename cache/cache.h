@@ -85,10 +85,9 @@ class Cache final : public io::BlockDevice {
   // Saves what is cached for the next start, and lets go of the device.
   io::Task<> Stop();
 
-  // Forgets a range that has changed on the origin by itself.
-  io::Task<absl::Status> Invalidate(uint64_t offset, uint64_t length) {
-    return Change(offset, length, {}, io::Ready(absl::OkStatus()));
-  }
+  // Forgets a range that has changed on the origin by itself. Unlike a write,
+  // it may come while Attach reuses a device.
+  io::Task<absl::Status> Invalidate(uint64_t offset, uint64_t length);
 
   CacheStatus Status() const;
   void ClearTotals() { statistics_.ClearTotals(); }
@@ -116,6 +115,7 @@ class Cache final : public io::BlockDevice {
 
   io::Semaphore administration_{loop_, 1};
   std::unique_ptr<Session> session_;
+  bool reusing_ = false;  // Attach is.
   bool origin_written_ = false;
   // A change has gone to the origin that the latest session did not see.
   bool passed_by_ = false;

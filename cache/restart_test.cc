@@ -1,4 +1,5 @@
 #include <cstdint>
+#include <memory>
 
 #include "cache/cache.h"
 #include "cache/checkpoint_format.h"
@@ -43,6 +44,18 @@ TEST_F(RestartTest, IsWarmAfterEachCleanStop) {
     EXPECT_EQ(notices, "");
   }
   EXPECT_EQ(cache->Status().label, "fast one");
+}
+
+TEST_F(RestartTest, ForgetsABlockThatIsMendedWhileItStarts) {
+  Stop();
+  history.previous = history.stored;
+  cache = std::make_unique<Cache>(loop, origin, history);
+  io::TaskGroup start(loop);
+  start.Spawn(cache->Attach(ssd, {.reuse = true}));
+  origin.Poke(3 * kBlock, Noise(kBlock));
+  start.Spawn(cache->Invalidate(3 * kBlock, kBlock));
+  ASSERT_TRUE(loop.Run(start.Join()).ok());
+  EXPECT_EQ(Warmth(), 99U);
 }
 
 TEST_F(RestartTest, AfterACrashKeepsTheRegionsThatWereNotWritten) {
