@@ -110,6 +110,11 @@ class BlockDevice {
   // Counts as read what was sent of a range, straight after Locate found it.
   virtual void NoteSent(uint64_t /*offset*/, uint64_t /*length*/) {}
 
+  // Gives the device up. Requests in flight end at once with Unavailable, as do
+  // all later ones, and their memory is not touched afterwards. A write that
+  // was in flight may still land. A device that cannot hang need do nothing.
+  virtual void Abandon() {}
+
   Task<absl::Status> Read(uint64_t offset, Bytes bytes);
   Task<absl::Status> Write(uint64_t offset, ConstBytes bytes,
                            Durability durability = Durability::kVolatile);
