@@ -14,8 +14,8 @@ namespace nbdraid::control {
 // list is in the order of its enum.
 inline constexpr std::array<absl::string_view, 2> kJournalModes = {
     "write-through", "write-back"};
-inline constexpr std::array<absl::string_view, 6> kSyncActions = {
-    "idle", "frozen", "resync", "recover", "check", "repair"};
+inline constexpr std::array<absl::string_view, 7> kSyncActions = {
+    "idle", "frozen", "resync", "recover", "check", "repair", "mend"};
 inline constexpr std::array<absl::string_view, 5> kConsistencyPolicies = {
     "none", "resync", "bitmap", "journal", "ppl"};
 

@@ -4,6 +4,7 @@
 
 #include "io/pieces.h"
 #include "io/status_macros.h"
+#include "raid/device_failure.h"
 #include "raid/engine.h"
 #include "raid/journal_changes.h"
 #include "raid/lifecycle.h"

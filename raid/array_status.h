@@ -49,11 +49,13 @@ struct ByteRange {
 struct DeviceStatus {
   std::string name;
   int number = 0;  // Names it in calls on the array.
+  Uuid uuid{};
   DeviceRole role = DeviceRole::kSpare;
   std::optional<int> slot;
   bool wants_replacement = false;
   uint64_t read_errors = 0;
-  uint64_t blocks_mended = 0;         // Found wrong by a RAID 6 repair.
+  uint64_t blocks_mended = 0;     // Found wrong by a RAID 6 repair.
+  uint64_t blocks_suspected = 0;  // Blamed by a RAID 6 scrub, and left alone.
   std::vector<ByteRange> bad_blocks;  // In the data area.
   std::string failure;                // Why it is faulty.
   DeviceTraffic traffic;
@@ -65,7 +67,8 @@ enum class SyncAction : uint8_t {
   kResync,
   kRecover,
   kCheck,
-  kRepair
+  kRepair,
+  kMend,  // A repair that believes RAID 6 parity over data in every row.
 };
 
 struct SyncStatus {
@@ -96,7 +99,10 @@ struct JournalStatus {
   uint64_t replay_bytes = 0;    // Logged with parity, and still to be written.
   uint64_t writeback_rate = 0;  // Bytes a second.
   bool failed = false;       // The journal died, and none has been added since.
-  bool mirror_lost = false;  // In this run, and none has been added since.
+  bool mirror_lost = false;  // And none has been added since.
+  // It died with the only copy of some data. Writes fail until it is back, or
+  // is removed.
+  bool halted = false;
   // What was only in the log when it became unreadable. Reads of it fail.
   std::vector<ByteRange> lost;
 };
@@ -133,6 +139,10 @@ struct ArrayStatus {
   bool clean = true;    // As the superblocks say.
   int degraded = 0;     // Slots with no member that is wholly in sync.
   bool failed = false;  // More of them than the level allows.
+  // Rows that bad blocks have cost some or all of their redundancy, and the
+  // data in them that cannot be had.
+  uint64_t bad_rows = 0;
+  std::vector<ByteRange> unreadable;
   uint64_t stripe_cache_active = 0;
   std::vector<DeviceStatus> devices;
   SyncStatus sync;

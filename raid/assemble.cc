@@ -175,7 +175,7 @@ absl::Status NoteMarks(Engine& engine, const Muster& muster,
   }
   if (muster.forced) {
     if (engine.recorder.bitmap()) engine.intent.SetAllBits();
-    return NoteUnsynced(engine, Row(0), Trust::kSuspect, start);
+    return NoteUnsynced(engine, Row(0), *muster.forced, start);
   }
   const bool in_sync =
       newest.resync_offset == kInSync ||

@@ -14,7 +14,9 @@
 #include "io/sync.h"
 #include "raid/array_status.h"
 #include "raid/geometry.h"
+#include "raid/row_superset.h"
 #include "raid/settings.h"
+#include "raid/unreadable_rows.h"
 #include "raid/unsynced_rows.h"
 
 namespace nbdraid::raid {
@@ -71,6 +73,11 @@ struct Context {
   Settings settings;
   Counters counters;
   UnsyncedRows unsynced;
+  UnreadableRows unreadable;
+  // Rows of a RAID 6 whose parity has been neither computed from all of their
+  // data nor checked since it was last updated. An update carries an old
+  // mismatch forward, which then looks like an error in the new data.
+  RowSuperset unverified;
 
   bool read_only = true;
   bool closing = false;  // Background loops end.

@@ -163,8 +163,9 @@ Task<absl::Status> Format(Engine& engine, const CreateOptions& options,
                           const StartOptions& start) {
   for (const ComponentPtr& component : engine.roster.components())
     CO_RETURN_IF_ERROR(co_await Wipe(*component));
-  if (!options.assume_clean && engine.roster.redundancy() > 0 &&
-      !co_await AllZeros(engine)) {
+  if (co_await AllZeros(engine)) {
+    engine.context.unverified = {};
+  } else if (!options.assume_clean && engine.roster.redundancy() > 0) {
     if (engine.recorder.bitmap()) engine.intent.SetAllBits();
     CO_RETURN_IF_ERROR(NoteUnsynced(engine, Row(0), Trust::kUsable, start));
   }

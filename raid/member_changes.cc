@@ -15,16 +15,6 @@ namespace {
 
 using io::Task;
 
-absl::StatusOr<ComponentPtr> Find(const Engine& engine, int number) {
-  ComponentPtr component = engine.roster.Find(number);
-  if (!component) return absl::NotFoundError("no such device is in the array");
-  if (engine.context.geometry.level == Level::kPlain && number == 0) {
-    return About(*component,
-                 absl::FailedPreconditionError("it is the volume itself"));
-  }
-  return component;
-}
-
 absl::Status CheckTakesMembers(const Engine& engine) {
   if (engine.context.geometry.level == Level::kPlain) {
     return absl::FailedPreconditionError(
@@ -72,26 +62,25 @@ Task<absl::Status> Enrol(Engine& engine, ComponentPtr component) {
                   absl::UnavailableError(component->standing.failure));
 }
 
-// An array that has failed by itself records nothing more.
+}  // namespace
+
+absl::StatusOr<ComponentPtr> FindDevice(const Engine& engine, int number) {
+  ComponentPtr component = engine.roster.Find(number);
+  if (!component) return absl::NotFoundError("no such device is in the array");
+  if (engine.context.geometry.level == Level::kPlain && number == 0) {
+    return About(*component,
+                 absl::FailedPreconditionError("it is the volume itself"));
+  }
+  return component;
+}
+
 Task<absl::Status> RecordUnlessHalted(Engine& engine) {
   const absl::Status status = co_await engine.recorder.RecordChanges();
   co_return engine.roster.halted() ? absl::OkStatus() : status;
 }
 
-}  // namespace
-
-Task<absl::Status> FailDevice(Engine& engine, int number) {
-  CO_ASSIGN_OR_RETURN(const ComponentPtr component, Find(engine, number));
-  engine.roster.FailOnRequest(*component);
-  if (engine.journal.suspended() && !engine.roster.failed()) {
-    const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
-    CO_RETURN_IF_ERROR(co_await EndSuspension(engine));
-  }
-  co_return co_await RecordUnlessHalted(engine);
-}
-
 Task<absl::Status> RemoveDevice(Engine& engine, int number) {
-  CO_ASSIGN_OR_RETURN(const ComponentPtr component, Find(engine, number));
+  CO_ASSIGN_OR_RETURN(const ComponentPtr component, FindDevice(engine, number));
   if (component->standing.slot >= 0) {
     co_return About(*component, absl::FailedPreconditionError(
                                     "it is in use; --fail it first"));
@@ -165,14 +154,15 @@ Task<absl::Status> ReAddMember(Engine& engine, DevicePtr device) {
 Task<absl::Status> ReplaceMember(Engine& engine, int number,
                                  std::optional<int> spare) {
   CO_RETURN_IF_ERROR(CheckTakesMembers(engine));
-  CO_ASSIGN_OR_RETURN(const ComponentPtr member, Find(engine, number));
+  CO_ASSIGN_OR_RETURN(const ComponentPtr member, FindDevice(engine, number));
   if (member->standing.role != DeviceRole::kActive) {
     co_return About(
         *member, absl::FailedPreconditionError("it is not an active member"));
   }
   const int slot = member->standing.slot;
   if (spare) {
-    CO_ASSIGN_OR_RETURN(const ComponentPtr replacement, Find(engine, *spare));
+    CO_ASSIGN_OR_RETURN(const ComponentPtr replacement,
+                        FindDevice(engine, *spare));
     if (replacement == engine.roster.Replacement(slot))
       co_return absl::OkStatus();
     if (engine.roster.Replacement(slot)) {

@@ -8,14 +8,19 @@
 #include "io/loop.h"
 #include "io/task.h"
 #include "raid/array.h"
+#include "raid/component.h"
 #include "raid/superblock.h"
 
 namespace nbdraid::raid {
 
 struct Engine;
 
+// The device that a command names.
+absl::StatusOr<ComponentPtr> FindDevice(const Engine& engine, int number);
+// An array that has failed by itself records nothing more.
+io::Task<absl::Status> RecordUnlessHalted(Engine& engine);
+
 // As in Array. Callers hold Engine::administration.
-io::Task<absl::Status> FailDevice(Engine& engine, int number);
 io::Task<absl::Status> RemoveDevice(Engine& engine, int number);
 io::Task<absl::Status> AddSpare(Engine& engine, DevicePtr device);
 io::Task<absl::Status> ReAddMember(Engine& engine, DevicePtr device);

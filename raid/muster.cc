@@ -160,7 +160,7 @@ void ForceIn(Muster& muster, Candidate member) {
   while (taken(number)) ++number;
   member.standing = {.role = DeviceRole::kActive, .slot = slot};
   muster.accepted.push_back(std::move(member));
-  muster.forced = true;
+  muster.forced = Trust::kSuspect;
 }
 
 absl::Status EnsureEnoughMembers(Muster& muster, std::vector<Candidate>& stale,
@@ -223,7 +223,7 @@ absl::Status CheckAbsent(Muster& muster, bool run_degraded,
     start.notice(
         "going on without the journal: writes that were only in it are lost, "
         "and parity is resynced");
-    muster.forced = true;
+    muster.forced = Trust::kSuspect;
   }
   if (absent.empty() || run_degraded || start.force) return absl::OkStatus();
   return absl::FailedPreconditionError(

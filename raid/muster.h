@@ -29,8 +29,8 @@ struct Muster {
   Geometry geometry;
   Superblock newest;
   std::vector<Candidate> accepted;
-  // Force has overridden the superblocks, so parity may be wrong anywhere.
-  bool forced = false;
+  // Set if force has overridden the superblocks, so all parity is resynced.
+  std::optional<Trust> forced;
 };
 
 // Decides which of an array's devices are current and what each is, or refuses

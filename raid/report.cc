@@ -14,6 +14,7 @@ DeviceStatus ReportDevice(const Component& component) {
   return {
       .name = component.name(),
       .number = component.number(),
+      .uuid = component.superblock.device_uuid,
       .role = standing.failure.empty() ? standing.role : DeviceRole::kFaulty,
       .slot = standing.slot < 0 ? std::nullopt : std::optional(standing.slot),
       .wants_replacement = standing.wants_replacement,

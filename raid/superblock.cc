@@ -32,6 +32,7 @@ constexpr size_t kZeroingRowAt = 112;
 constexpr size_t kZeroingCountAt = 120;
 constexpr size_t kJournalLagAt = 124;
 constexpr size_t kTrustAt = 126;
+constexpr size_t kAnnexFlagsAt = 127;
 constexpr size_t kAnnexEnd = 128;
 constexpr size_t kSuperOffsetAt = 144;
 constexpr size_t kDeviceUuidAt = 168;
@@ -43,6 +44,10 @@ constexpr size_t kPaddingAt = 228;
 constexpr size_t kRolesAt = 256;
 constexpr size_t kMostRoles = (kPageSize - kRolesAt) / sizeof(uint16_t);
 constexpr int kSecondsBits = 40;
+
+constexpr uint8_t kAtRest = 0x1;
+constexpr uint8_t kMirrorLost = 0x2;
+constexpr uint8_t kParityVerified = 0x4;
 
 // Shows `visit` each plain integer field with its offset.
 template <typename Block, typename Visit>
@@ -200,13 +205,17 @@ absl::StatusOr<Superblock> DecodeSuperblock(io::ConstBytes page) {
   }
   if (Load<uint32_t>(page, kAnnexSealAt) == AnnexSeal(page)) {
     const Row first(Load<uint64_t>(page, kZeroingRowAt));
+    const auto flags = Load<uint8_t>(page, kAnnexFlagsAt);
     block.annex = {
         .run_id = Load<uint64_t>(page, kRunIdAt),
         .zeroing = {.begin = first,
                     .end = first + Load<uint32_t>(page, kZeroingCountAt)},
         .journal_lag = Load<uint16_t>(page, kJournalLagAt),
         .trust = std::min(static_cast<Trust>(Load<uint8_t>(page, kTrustAt)),
-                          Trust::kSuspect)};
+                          Trust::kSuspect),
+        .at_rest = (flags & kAtRest) != 0,
+        .mirror_lost = (flags & kMirrorLost) != 0,
+        .parity_verified = (flags & kParityVerified) != 0};
   }
   return block;
 }
@@ -236,6 +245,10 @@ void EncodeSuperblock(const Superblock& superblock, io::Bytes page) {
                     static_cast<uint32_t>(annex->zeroing.size()));
     Store<uint16_t>(page, kJournalLagAt, annex->journal_lag);
     Store<uint8_t>(page, kTrustAt, static_cast<uint8_t>(annex->trust));
+    Store<uint8_t>(page, kAnnexFlagsAt,
+                   (annex->at_rest ? kAtRest : 0) |
+                       (annex->mirror_lost ? kMirrorLost : 0) |
+                       (annex->parity_verified ? kParityVerified : 0));
     Store<uint32_t>(page, kAnnexSealAt, AnnexSeal(page));
   }
   Store<uint32_t>(page, kChecksumAt, Checksum(page, role_count));

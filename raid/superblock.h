@@ -66,6 +66,10 @@ struct Annex {
   uint16_t journal_lag = 0;
   // Of the rows from resync_offset on, but for those being zeroed.
   Trust trust = Trust::kInSync;
+  // The array was stopped with nothing in its log, and not written since.
+  bool at_rest = false;
+  bool mirror_lost = false;  // The journal had one, and has not got another.
+  bool parity_verified = false;  // See Context::unverified.
 };
 
 // md's version 1 superblock. Offsets and sizes are in sectors.
