@@ -18,6 +18,8 @@ constexpr uint64_t kMostPartPages = 256;
 // Linux cannot recover more than 32,768, and some are written through.
 constexpr uint64_t kMostRowsForLinux = 30'000;
 constexpr absl::Duration kShortestPause = absl::Milliseconds(1);
+// For a whole write, its time in the queue included.
+constexpr absl::Duration kLongestPause = absl::Milliseconds(250);
 
 uint64_t Excess(uint64_t value, uint64_t limit) {
   return value > limit ? value - limit : 0;
@@ -38,11 +40,12 @@ Task<absl::Status> WriteBack::Write(ArrayPage first, io::ConstBytes data,
       std::min(context_.dirty_limit() / 4, journal_.log()->ring.pages() / 32),
       1, kMostPartPages);
   const uint64_t pages = data.size() / kPageSize;
+  const absl::Time paced_until = context_.loop.Now() + kLongestPause;
   io::TaskGroup parts(context_.loop);
   absl::Status status;
   for (uint64_t done = 0; done < pages && status.ok(); done += part_pages) {
     const uint64_t count = std::min(part_pages, pages - done);
-    status = co_await Admit(count);
+    status = co_await Admit(count, paced_until);
     if (status.ok()) {
       parts.Spawn(WritePart(first + done,
                             data.subspan(done * kPageSize, count * kPageSize),
@@ -73,18 +76,10 @@ Task<> WriteBack::RunAutocommit() {
   }
 }
 
-Task<absl::Status> WriteBack::Admit(uint64_t pages) {
+Task<absl::Status> WriteBack::Admit(uint64_t pages, absl::Time paced_until) {
   const uint64_t stalls = context_.stalls;
   const io::Semaphore::Permit turn = co_await queue_.Acquire();
-  if (context_.dirty_limit_raised()) {
-    const absl::Time now = context_.loop.Now();
-    const absl::Duration spacing = drainer_.policy().WriterSpacing(
-        context_.settings.writeback, dirty_.index().pages(),
-        context_.dirty_limit());
-    next_admission_ = std::max(next_admission_, now) + spacing * pages;
-    if (next_admission_ - now >= kShortestPause)
-      co_await context_.loop.Sleep(next_admission_ - now);
-  }
+  if (context_.dirty_limit_raised()) co_await Pace(pages, paced_until);
   if (Shortfall(pages) > 0) context_.counters.writes_blocked += pages;
   const absl::Cleanup done = [&] { drainer_.SetShortfall(0); };
   while (Shortfall(pages) > 0) {
@@ -97,6 +92,20 @@ Task<absl::Status> WriteBack::Admit(uint64_t pages) {
   }
   admitted_ += pages;
   co_return absl::OkStatus();
+}
+
+Task<> WriteBack::Pace(uint64_t pages, absl::Time deadline) {
+  const absl::Time from = std::max(next_admission_, context_.loop.Now());
+  // A drain or a new setting may take away the reason to wait.
+  while (accepting() && context_.dirty_limit_raised()) {
+    const absl::Duration spacing = drainer_.policy().WriterSpacing(
+        context_.settings.writeback, dirty_.index().pages(),
+        context_.dirty_limit());
+    next_admission_ = std::min(from + spacing * pages, deadline);
+    if (next_admission_ - context_.loop.Now() < kShortestPause) co_return;
+    co_await context_.changed.WaitUntil(next_admission_);
+  }
+  next_admission_ = absl::InfinitePast();
 }
 
 uint64_t WriteBack::Shortfall(uint64_t pages) const {

@@ -38,7 +38,9 @@ class WriteBack {
 
  private:
   // Waits until `pages` more may be dirty, and counts them as admitted.
-  io::Task<absl::Status> Admit(uint64_t pages);
+  io::Task<absl::Status> Admit(uint64_t pages, absl::Time paced_until);
+  // Slows writers to the members' speed, but holds none beyond `deadline`.
+  io::Task<> Pace(uint64_t pages, absl::Time deadline);
   uint64_t Shortfall(uint64_t pages) const;
   io::Task<absl::Status> WritePart(ArrayPage first, io::ConstBytes data,
                                    io::Durability durability);

@@ -67,9 +67,10 @@ void WritebackPolicy::NoteStarted(const Order& order, uint64_t pages,
 }
 
 void WritebackPolicy::NoteDrainSpeed(absl::Duration per_page) {
-  per_page_ = per_page_ == absl::ZeroDuration()
-                  ? per_page
-                  : per_page_ + (per_page - per_page_) / 8;
+  // One drain that waited for a disk to spin up says little about the next.
+  const bool first = per_page_ == absl::ZeroDuration();
+  per_page = std::min(per_page, 8 * std::max(per_page_, kPerPageUntilMeasured));
+  per_page_ = first ? per_page : per_page_ + (per_page - per_page_) / 8;
 }
 
 absl::Duration WritebackPolicy::WriterSpacing(const WritebackSettings& settings,

@@ -156,6 +156,39 @@ TEST_F(WriteBackTest, WritersSlowDownBeforeTheyMeetTheLimit) {
   EXPECT_EQ(array_->Status().counters.writes_blocked, 0);
 }
 
+// The members are slow, but this is not enough to make a writer wait for them.
+TEST_F(WriteBackTest, PacingHoldsNoWriterLongHoweverManyQueue) {
+  start_.settings.dirty_limit = 10 * kLimit * kPageSize;
+  policy().jobs = 1;
+  member_latency_ = Milliseconds(500);
+  policy().percent = 0;  // No pacing yet.
+  Create();
+  Scatter(9 * kLimit);
+  ASSERT_OK(Set([](Settings& settings) { settings.writeback.percent = 10; }));
+  Pass(Seconds(30));
+  const absl::Time began = loop_.Now();
+  Scatter(500, 500);
+  EXPECT_THAT(
+      loop_.Now() - began,
+      testing::AllOf(testing::Gt(Milliseconds(100)), testing::Lt(Seconds(1))));
+}
+
+TEST_F(WriteBackTest, ANewSettingWakesAPacedWriter) {
+  policy().running = false;
+  member_latency_ = Seconds(1);
+  Create();
+  Scatter(kLimit * 9 / 10);
+  ASSERT_OK(Set([](Settings& settings) { settings.writeback.running = true; }));
+  io::TaskGroup writer(loop_);
+  writer.Spawn(WritePages(600 * kMiB, 64 * kPageSize));
+  Pass(Milliseconds(10));
+  EXPECT_EQ(writer.size(), 1);
+  ASSERT_OK(Set([](Settings& settings) { settings.writeback.percent = 0; }));
+  Pass(Milliseconds(10));
+  EXPECT_EQ(writer.size(), 0);
+  EXPECT_OK(loop_.Run(writer.Join()));
+}
+
 TEST_F(WriteBackTest, AutocommitFlushesAfterItsTimeOrItsBlocks) {
   policy().autocommit_time = Seconds(2);
   policy().autocommit_blocks = 50;
