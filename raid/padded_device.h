@@ -26,6 +26,7 @@ class PaddedDevice final : public io::BlockDevice {
                               io::ZeroOptions options) override;
   io::Task<absl::StatusOr<io::Extent>> Describe(uint64_t offset,
                                                 uint64_t length) override;
+  void Abandon() override { device_->Abandon(); }
 
  private:
   // Requests start at a page, and so before the real end.

@@ -66,6 +66,14 @@ class DiskDeviceTest : public SystemFixture {
     return about.st_blocks * kSectorSize;
   }
 
+  void CutFile() const { ASSERT_EQ(ftruncate(file_.get(), 0), 0); }
+  // Leaves the disk with no size, as unplugging does, and the file whole.
+  void Unplug() const {
+    CutFile();
+    ASSERT_EQ(ioctl(disk_.get(), LOOP_SET_CAPACITY, 0), 0);
+    ASSERT_EQ(ftruncate(file_.get(), kDiskBytes), 0);
+  }
+
  private:
   static Buffer Ones() {
     Buffer ones(kDiskBytes);
@@ -103,6 +111,20 @@ TEST_P(DiskDeviceTest, ZeroesExactlyTheRangeAndFreesItOnlyIfAllowed) {
       EXPECT_TRUE(OnlyTheRangeIsZero(*device));
     }
   }
+}
+
+TEST_P(DiskDeviceTest, AnUnpluggedDiskIsNotAFullOne) {
+  const auto device = OpenAndFill(/*buffered=*/false);
+  Unplug();
+  EXPECT_TRUE(absl::IsUnavailable(
+      loop_->Run(device->Write(0, Buffer::Zeroed(kPageSize).bytes()))));
+}
+
+TEST_P(DiskDeviceTest, ALoopDeviceWhoseFileWasCutIsNotReadAsZeros) {
+  const auto device = OpenAndFill(/*buffered=*/false);
+  CutFile();
+  EXPECT_TRUE(absl::IsUnavailable(
+      loop_->Run(device->Read(0, Buffer(kPageSize).bytes()))));
 }
 
 }  // namespace

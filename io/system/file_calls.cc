@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "io/frame_pool.h"
+#include "io/system/quarantine.h"
 
 namespace nbdraid::io {
 namespace {
@@ -37,6 +38,7 @@ struct FileCalls::Call final : Operation {
 
   SystemLoop* loop = nullptr;
   std::shared_ptr<const OpenFile> file;
+  std::shared_ptr<const UniqueFd> quarantine;
   Buffer copy;
   iovec whole_copy{};
   std::coroutine_handle<> waiter;
@@ -85,6 +87,11 @@ Task<int64_t> FileCalls::Seek(uint64_t offset, int whence) {
 
 void FileCalls::Abandon() {
   abandoned_ = true;
+  // Until a call has begun, the kernel has yet to read its list of memory.
+  loop_.Schedule(*this, loop_.Now());
+}
+
+void FileCalls::Fire() {
   for (Call* call : in_flight_) call->Resume();
 }
 
@@ -142,6 +149,11 @@ Task<int64_t> FileCalls::MakeOnce(std::unique_ptr<Call>& call) {
   in_flight_.erase(call.get());
   if (call->ended) co_return call->result;
   call->file = file_;
+  call->quarantine = quarantine_.lock();
+  if (call->quarantine == nullptr) {
+    quarantine_ = call->quarantine =
+        std::make_shared<const UniqueFd>(Quarantine(file_->identity));
+  }
   call.release()->orphaned = true;
   co_return -ETIMEDOUT;
 }

@@ -16,13 +16,14 @@ namespace nbdraid::io {
 
 // System calls on one file that can be given up on. The kernel cannot be made
 // to drop a call, and may carry it out at any later time. So a call that has
-// been given up keeps memory of its own, and the file with its lock, until it
-// does end.
+// been given up keeps memory of its own, and the file locked and in quarantine,
+// until it does end.
 //
 // Each returns the call's result, or minus its errno.
-class FileCalls {
+class FileCalls final : private Loop::Timer {
  public:
   FileCalls(SystemLoop& loop, std::shared_ptr<const OpenFile> file);
+  ~FileCalls() override { loop_.Cancel(*this); }
 
   Task<int64_t> Read(uint64_t offset, const Scatter& memory);
   Task<int64_t> Write(uint64_t offset, const Scatter& memory, int flags);
@@ -37,6 +38,7 @@ class FileCalls {
  private:
   struct Call;
 
+  void Fire() override;
   std::unique_ptr<Call> NewCall(Operation::Kind kind, uint64_t offset);
   Task<int64_t> Transfer(Operation::Kind kind, uint64_t offset,
                          const Scatter& memory, int flags);
@@ -48,6 +50,7 @@ class FileCalls {
   const std::shared_ptr<const OpenFile> file_;
   bool can_pin_;
   bool abandoned_ = false;
+  std::weak_ptr<const UniqueFd> quarantine_;
   absl::flat_hash_set<Call*> in_flight_;
 };
 

@@ -5,27 +5,31 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <optional>
+#include <string>
 #include <system_error>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "io/status_macros.h"
 #include "io/system/file_calls.h"
 #include "io/system/page_cache_view.h"
+#include "io/system/patience.h"
 #include "io/system/split_device.h"
-#include "io/system/watchdog.h"
 
 namespace nbdraid::io {
 namespace {
 
 constexpr int kPunchHole = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
 
-// A flush of the page cache may have gigabytes to write.
-constexpr int kPatienceWithPageCache = 10;
-
+// A file that has shrunk grows again when it is written, and then reads as
+// zeros where it was cut. A disk that was unplugged has no size, and answers as
+// if it were full. So the size is looked at before each change, and after each
+// call.
 class FileDevice final : public SplitDevice {
  public:
   FileDevice(SystemLoop& loop, std::shared_ptr<const OpenFile> file,
-             absl::Duration timeout)
+             const OpenOptions& options)
       : SplitDevice(loop, file->info,
                     {.part_bytes = kMiB,
                      .zero_part_bytes = 256 * kMiB,
@@ -34,10 +38,11 @@ class FileDevice final : public SplitDevice {
                      .has_fua = file->direct}),
         file_(std::move(file)),
         calls_(loop, file_),
-        watchdog_(loop, timeout, [this, timeout] { GiveUp(timeout); }),
-        cache_watchdog_(
-            loop, timeout * kPatienceWithPageCache,
-            [this, timeout] { GiveUp(timeout * kPatienceWithPageCache); }),
+        patience_(loop, options,
+                  [this](const std::string& reason) {
+                    Fail(reason);
+                    Abandon();
+                  }),
         seeking_(loop, 1),
         page_cache_(*file_),
         try_page_cache_(!file_->direct) {}
@@ -45,25 +50,16 @@ class FileDevice final : public SplitDevice {
   Task<absl::StatusOr<Extent>> Describe(uint64_t offset,
                                         uint64_t length) override {
     const Semaphore::Permit turn = co_await seeking_.Acquire();
-    if (!failure().ok()) co_return failure();
-    if (file_->is_block_device) co_return Extent{.length = length};
-    if (offset < data_begin_ || offset >= data_end_) {
-      const Watchdog::Watch watch(watchdog_);
-      const uint64_t hole = RoundDown(std::min(co_await HoleAt(offset), length),
-                                      info().block_size);
-      if (hole > 0)
-        co_return Extent{.length = hole, .hole = true, .zero = true};
-      const int64_t end = co_await calls_.Seek(offset, SEEK_HOLE);
-      if (std::cmp_less_equal(end, offset)) co_return Extent{.length = length};
-      data_begin_ = offset;
-      data_end_ = RoundUp(end, info().block_size);
-    }
-    co_return Extent{.length = std::min(data_end_ - offset, length)};
+    CO_RETURN_IF_ERROR(failure());
+    Extent extent{.length = length};
+    if (!file_->is_block_device) extent = co_await FindExtent(offset, length);
+    CO_RETURN_IF_ERROR(CheckSize());
+    co_return extent;
   }
 
   bool Locate(uint64_t offset, uint64_t length,
               std::vector<FileRange>& ranges) override {
-    if (!failure().ok() || !page_cache_.Holds(offset, length)) return false;
+    if (!page_cache_.Holds(offset, length) || !CheckSize().ok()) return false;
     ranges.push_back(
         {.fd = file_->fd.get(), .offset = offset, .length = length});
     return true;
@@ -76,23 +72,25 @@ class FileDevice final : public SplitDevice {
                                    static_cast<int>(part.pieces.size()),
                                    static_cast<off_t>(offset), RWF_NOWAIT);
     if (result < 0 && errno == EOPNOTSUPP) try_page_cache_ = false;
-    return std::max<ssize_t>(result, 0);
+    return result > 0 && CheckSize().ok() ? result : 0;
   }
 
   Task<absl::Status> ReadPart(uint64_t offset, Scatter part) override {
-    const Watchdog::Watch watch(watchdog_);
+    CO_RETURN_IF_ERROR(failure());
+    const Patience::Wait wait(patience_);
     while (part.size > 0) {
       const int64_t result = co_await calls_.Read(offset, part);
       if (result <= 0) co_return Error(result, "read", offset);
       part.DropFront(result);
       offset += result;
     }
-    co_return absl::OkStatus();
+    co_return CheckSize();
   }
 
   Task<absl::Status> WritePart(uint64_t offset, Scatter part,
                                bool fua) override {
-    const Watchdog::Watch watch(watchdog_);
+    CO_RETURN_IF_ERROR(CheckSize());
+    const Patience::Wait wait(patience_);
     while (part.size > 0) {
       const int64_t result =
           co_await calls_.Write(offset, part, fua ? RWF_DSYNC : 0);
@@ -100,14 +98,15 @@ class FileDevice final : public SplitDevice {
       part.DropFront(result);
       offset += result;
     }
-    co_return absl::OkStatus();
+    co_return CheckSize();
   }
 
   // On a block device both modes promise zeros. Punching fails unless the
   // device can do it without being sent them.
   Task<absl::Status> ZeroPart(uint64_t offset, uint64_t length,
                               ZeroOptions options) override {
-    const Watchdog::Watch watch(SlowWatchdog());
+    CO_RETURN_IF_ERROR(CheckSize());
+    const Patience::Wait wait(patience_, NeedOfCache());
     int64_t result = -EOPNOTSUPP;
     if (options.may_deallocate) {
       result = co_await calls_.Allocate(kPunchHole, offset, length);
@@ -120,27 +119,46 @@ class FileDevice final : public SplitDevice {
     data_end_ = 0;
     if (result == -EOPNOTSUPP)
       co_return absl::UnimplementedError("no fast zeroing");
-    co_return result == 0 ? absl::OkStatus() : Error(result, "zero", offset);
+    co_return result == 0 ? CheckSize() : Error(result, "zero", offset);
   }
 
   Task<absl::Status> TrimPart(uint64_t offset, uint64_t length) override {
-    const Watchdog::Watch watch(SlowWatchdog());
+    CO_RETURN_IF_ERROR(CheckSize());
+    const Patience::Wait wait(patience_, NeedOfCache());
     const int64_t result = co_await (
         file_->is_block_device ? calls_.Discard(offset, length)
                                : calls_.Allocate(kPunchHole, offset, length));
     data_end_ = 0;
     co_return result == 0 || result == -EOPNOTSUPP
-        ? absl::OkStatus()
+        ? CheckSize()
         : Error(result, "discard", offset);
   }
 
   Task<absl::Status> FlushCache() override {
-    const Watchdog::Watch watch(SlowWatchdog());
-    if (const int64_t result = co_await calls_.Sync(); result < 0) {
+    const Patience::Wait wait(patience_, NeedOfCache());
+    const int64_t result = co_await calls_.Sync();
+    if (CheckSize().ok() && result < 0) {
       Fail(absl::StrCat("cannot flush: ", std::generic_category().message(
                                               static_cast<int>(-result))));
     }
     co_return failure();
+  }
+
+  void AbandonParts() override { calls_.Abandon(); }
+
+  Task<Extent> FindExtent(uint64_t offset, uint64_t length) {
+    if (offset < data_begin_ || offset >= data_end_) {
+      const Patience::Wait wait(patience_);
+      const uint64_t hole = RoundDown(std::min(co_await HoleAt(offset), length),
+                                      info().block_size);
+      if (hole > 0)
+        co_return Extent{.length = hole, .hole = true, .zero = true};
+      const int64_t end = co_await calls_.Seek(offset, SEEK_HOLE);
+      if (std::cmp_less_equal(end, offset)) co_return Extent{.length = length};
+      data_begin_ = offset;
+      data_end_ = RoundUp(end, info().block_size);
+    }
+    co_return Extent{.length = std::min(data_end_ - offset, length)};
   }
 
   // The length of the hole that starts at `offset`; 0 when in doubt.
@@ -151,8 +169,19 @@ class FileDevice final : public SplitDevice {
     co_return std::cmp_greater(data, offset) ? data - offset : 0;
   }
 
+  // Fails the device if it has shrunk. Returns its failure, for any reason.
+  const absl::Status& CheckSize() {
+    if (!failure().ok()) return failure();
+    if (const std::optional<uint64_t> size = ShrunkenSize(*file_)) {
+      Fail(absl::StrCat("it has shrunk from ", info().size, " to ", *size,
+                        " bytes"));
+    }
+    return failure();
+  }
+
   absl::Status Error(int64_t result, absl::string_view action,
                      uint64_t offset) {
+    RETURN_IF_ERROR(CheckSize());
     if (result == 0)
       Fail(absl::StrCat("it has shrunk to ", offset, " bytes or less"));
     if (result == -ENODEV || result == -ENXIO || result == -ENOTCONN ||
@@ -162,19 +191,13 @@ class FileDevice final : public SplitDevice {
     return ErrorAt(static_cast<int>(-result), action, offset);
   }
 
-  Watchdog& SlowWatchdog() {
-    return file_->direct ? watchdog_ : cache_watchdog_;
-  }
-
-  void GiveUp(absl::Duration waited) {
-    Fail(absl::StrCat("no answer in ", absl::FormatDuration(waited)));
-    calls_.Abandon();
+  Patience::Need NeedOfCache() const {
+    return file_->direct ? Patience::Need::kUsual : Patience::Need::kLong;
   }
 
   const std::shared_ptr<const OpenFile> file_;
   FileCalls calls_;
-  Watchdog watchdog_;
-  Watchdog cache_watchdog_;
+  Patience patience_;
   Semaphore seeking_;
   const PageCacheView page_cache_;
   bool try_page_cache_;
@@ -187,9 +210,9 @@ class FileDevice final : public SplitDevice {
 }  // namespace
 
 std::unique_ptr<BlockDevice> MakeFileDevice(SystemLoop& loop, OpenFile file,
-                                            absl::Duration timeout) {
+                                            const OpenOptions& options) {
   return std::make_unique<FileDevice>(
-      loop, std::make_shared<const OpenFile>(std::move(file)), timeout);
+      loop, std::make_shared<const OpenFile>(std::move(file)), options);
 }
 
 }  // namespace nbdraid::io

@@ -3,7 +3,6 @@
 
 #include <memory>
 
-#include "absl/time/time.h"
 #include "io/block_device.h"
 #include "io/system/open_file.h"
 #include "io/system/system_loop.h"
@@ -11,7 +10,7 @@
 namespace nbdraid::io {
 
 std::unique_ptr<BlockDevice> MakeFileDevice(SystemLoop& loop, OpenFile file,
-                                            absl::Duration timeout);
+                                            const OpenOptions& options);
 
 }  // namespace nbdraid::io
 

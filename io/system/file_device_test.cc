@@ -1,12 +1,14 @@
 #include <algorithm>
 #include <filesystem>
 #include <fstream>
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
 
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
+#include "io/sync.h"
 #include "io/system/open_device.h"
 #include "io/system/system_fixture.h"
 
@@ -47,7 +49,7 @@ class FileDeviceTest : public SystemFixture {
 INSTANTIATE_TEST_SUITE_P(Uring, FileDeviceTest, testing::Bool());
 
 TEST_P(FileDeviceTest, MovesMorePiecesThanOneCallTakes) {
-  for (const OpenOptions options : {OpenOptions{}, {.buffered = true}}) {
+  for (const OpenOptions& options : {OpenOptions{}, {.buffered = true}}) {
     const auto device = Open(options).value();
     const size_t unit =
         std::max<size_t>(device->info().block_size, kSectorSize);
@@ -120,15 +122,54 @@ TEST_P(FileDeviceTest, LocatesOnlyWhatIsInThePageCache) {
   EXPECT_EQ(ranges[0].offset, 5);
 }
 
-TEST_P(FileDeviceTest, WhatWasCutOffIsLostAndNotZero) {
-  const auto device = Open().value();
-  std::filesystem::resize_file(path_, kMiB);
-  EXPECT_FALSE(loop_->Run(device->Describe(2 * kMiB, kMiB)).value().zero);
-  const Buffer buffer(2 * kPageSize);
-  EXPECT_TRUE(absl::IsUnavailable(
-      loop_->Run(device->Read(kMiB - kPageSize, buffer.bytes()))));
-  EXPECT_TRUE(
-      absl::IsUnavailable(loop_->Run(device->Write(0, buffer.bytes()))));
+TEST_P(FileDeviceTest, AFileThatWasCutFailsEveryRequestAndStaysShort) {
+  const Buffer page = Pattern(kPageSize);
+  const auto describe = [](BlockDevice& device) -> Task<absl::Status> {
+    co_return (co_await device.Describe(0, kMiB)).status();
+  };
+  const std::vector<std::function<Task<absl::Status>(BlockDevice&)>> requests =
+      {[&](BlockDevice& device) { return device.Read(0, page.bytes()); },
+       [&](BlockDevice& device) { return device.Read(kMiB, page.bytes()); },
+       [&](BlockDevice& device) {
+         return device.Write(16 * kMiB - kPageSize, page.bytes());
+       },
+       [](BlockDevice& device) { return device.Zero(2 * kMiB, kMiB, {}); },
+       [](BlockDevice& device) {
+         return device.Trim(0, kMiB, Durability::kVolatile);
+       },
+       [](BlockDevice& device) { return device.Flush(); },
+       describe};
+  for (const bool buffered : {false, true}) {
+    for (const auto& request : requests) {
+      std::filesystem::resize_file(path_, 16 * kMiB);
+      const auto device = Open({.buffered = buffered}).value();
+      ASSERT_TRUE(loop_->Run(device->Write(0, page.bytes())).ok());
+      std::filesystem::resize_file(path_, kMiB);
+      EXPECT_EQ(loop_->Run(request(*device)),
+                absl::UnavailableError(
+                    path_ + ": it has shrunk from 16777216 to 1048576 bytes"));
+      EXPECT_EQ(std::filesystem::file_size(path_), kMiB);
+      std::filesystem::resize_file(path_, 16 * kMiB);
+      EXPECT_TRUE(
+          absl::IsUnavailable(loop_->Run(device->Read(0, page.bytes()))));
+    }
+  }
+}
+
+TEST_P(FileDeviceTest, AbandoningEndsRequestsAndLeavesTheirMemoryAlone) {
+  const Buffer data = Pattern(8 * kMiB);
+  auto device = Open().value();
+  ASSERT_TRUE(loop_->Run(device->Write(0, data.bytes())).ok());
+  TaskGroup requests(*loop_);
+  requests.Spawn(device->Read(0, data.bytes()));
+  device->Abandon();
+  EXPECT_TRUE(absl::IsUnavailable(loop_->Run(requests.Join())));
+  EXPECT_TRUE(absl::IsUnavailable(loop_->Run(device->Flush())));
+  std::ranges::fill(data.bytes(), std::byte{0});
+  device.reset();
+  // It opens once the kernel is done.
+  while (!Open().ok()) continue;
+  EXPECT_EQ(std::ranges::count(data.bytes(), std::byte{0}), data.size());
 }
 
 TEST_P(FileDeviceTest, IsExclusiveExceptForInspection) {

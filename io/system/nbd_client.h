@@ -3,19 +3,18 @@
 
 #include <libnbd.h>
 
-#include <coroutine>
 #include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
-#include <vector>
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
-#include "absl/time/time.h"
 #include "io/sync.h"
+#include "io/system/nbd_connection.h"
+#include "io/system/open_device.h"
+#include "io/system/patience.h"
 #include "io/system/system_loop.h"
-#include "io/system/watchdog.h"
 #include "io/task.h"
 
 namespace nbdraid::io {
@@ -28,38 +27,44 @@ class NbdClient {
   using Starter =
       absl::FunctionRef<int64_t(nbd_handle*, nbd_completion_callback)>;
 
-  static Task<absl::StatusOr<std::unique_ptr<NbdClient>>> Connect(
-      SystemLoop& loop, std::string uri, absl::Duration timeout);
-  ~NbdClient();
+  struct Request {
+    bool changes_data = false;
+    Patience::Need need = Patience::Need::kUsual;
+    // All that the command refers to. One that is given up goes on using it.
+    std::shared_ptr<const void> memory;
+  };
 
-  // Null once the connection is lost.
-  nbd_handle* handle() const { return handle_; }
+  static Task<absl::StatusOr<std::unique_ptr<NbdClient>>> Connect(
+      SystemLoop& loop, std::string uri, OpenOptions options);
+
+  // Good until the connection is lost.
+  nbd_handle* handle() const { return connection_->handle; }
   // Why it was lost; empty until then.
   const std::string& loss() const { return loss_; }
 
-  // Returns the command's errno. libnbd is then done with its memory.
-  Task<int> Run(Starter start);
+  // Returns the command's errno.
+  Task<int> Run(Request request, Starter start);
+
+  // Gives the connection up. Commands end soon, and later ones at once.
+  void Abandon(std::string reason);
 
  private:
-  struct Command {
-    std::coroutine_handle<> waiter;
-    std::optional<int> error;
-  };
-
-  NbdClient(SystemLoop& loop, absl::Duration timeout);
+  NbdClient(SystemLoop& loop, const OpenOptions& options);
 
   Task<absl::Status> Handshake(const std::string& uri);
   Task<> Pump();
   Task<> Step();
-  int WantedEvents() const;
+  void ResumeEnded();
   bool NeedsAttention() const;
   void Lose(std::string reason);
+  void Retire();
 
   SystemLoop& loop_;
-  nbd_handle* handle_;
+  std::unique_ptr<NbdConnection> connection_;  // Null once it is retired.
+  std::string identity_;
   std::string loss_;
-  Watchdog watchdog_;
-  std::vector<Command*> commands_;
+  bool server_stops_ = false;
+  Patience patience_;
   std::optional<FdWatch> watch_;
   int watched_events_ = 0;
   // It runs only while there are commands, and it alone resumes them. So the

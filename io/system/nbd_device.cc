@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <memory>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -11,6 +12,8 @@
 
 namespace nbdraid::io {
 namespace {
+
+using Need = Patience::Need;
 
 // What the server said of itself in the handshake.
 struct Abilities {
@@ -50,6 +53,8 @@ int KeepFirstExtent(void* data, const char* /*context*/, uint64_t /*offset*/,
   return 0;
 }
 
+// A command that is given up stays with libnbd, so each has memory of its own.
+// Servers usually write through a page cache, which some have to wait for.
 class NbdDevice final : public SplitDevice {
  public:
   NbdDevice(Loop& loop, DeviceInfo info, std::unique_ptr<NbdClient> client,
@@ -67,17 +72,19 @@ class NbdDevice final : public SplitDevice {
   Task<absl::StatusOr<Extent>> Describe(uint64_t offset,
                                         uint64_t length) override {
     CO_RETURN_IF_ERROR(failure());
-    Extent extent;
+    const auto found = std::make_shared<Extent>();
     if (can_.allocation) {
       const int error = co_await client_->Run(
+          {.memory = found},
           [&](nbd_handle* handle, nbd_completion_callback done) {
             return nbd_aio_block_status(
                 handle, std::min(length, kGiB), offset,
-                {.callback = KeepFirstExtent, .user_data = &extent}, done,
+                {.callback = KeepFirstExtent, .user_data = found.get()}, done,
                 LIBNBD_CMD_FLAG_REQ_ONE);
           });
       CO_RETURN_IF_ERROR(Outcome(error, "get the block status", offset));
     }
+    Extent extent = *found;
     extent.length =
         RoundDown(std::min(extent.length, length), info().block_size);
     co_return extent.length > 0 ? extent : Extent{.length = length};
@@ -86,30 +93,28 @@ class NbdDevice final : public SplitDevice {
  private:
   Task<absl::Status> ReadPart(uint64_t offset, Scatter part) override {
     CO_RETURN_IF_ERROR(failure());
-    const bool scattered = part.pieces.size() > 1;
-    const Buffer flat = scattered ? Buffer(part.size) : Buffer();
-    const int error = co_await client_->Run([&](nbd_handle* handle,
-                                                nbd_completion_callback done) {
-      return nbd_aio_pread(handle,
-                           scattered ? flat.data() : part.pieces[0].iov_base,
-                           part.size, offset, done, 0);
-    });
-    if (scattered && error == 0) part.CopyFrom(flat.bytes());
+    const auto flat = std::make_shared<const Buffer>(part.size);
+    const int error = co_await ReadInto(flat, offset);
+    if (error == 0) part.CopyFrom(flat->bytes());
     co_return Outcome(error, "read", offset);
   }
 
   Task<absl::Status> WritePart(uint64_t offset, Scatter part,
                                bool fua) override {
     CO_RETURN_IF_ERROR(failure());
-    const bool scattered = part.pieces.size() > 1;
-    const Buffer flat = scattered ? Buffer(part.size) : Buffer();
-    if (scattered) part.CopyTo(flat.bytes());
-    const int error = co_await client_->Run([&](nbd_handle* handle,
-                                                nbd_completion_callback done) {
-      return nbd_aio_pwrite(handle,
-                            scattered ? flat.data() : part.pieces[0].iov_base,
-                            part.size, offset, done, DurabilityFlag(fua));
-    });
+    const auto flat = std::make_shared<const Buffer>(part.size);
+    part.CopyTo(flat->bytes());
+    // Many servers do FUA by flushing everything.
+    const bool flushes = fua && can_.flush && has_unflushed_changes();
+    const int error = co_await client_->Run(
+        {.changes_data = true,
+         .need = flushes ? Need::kLong : Need::kUsual,
+         .memory = flat},
+        [&](nbd_handle* handle, nbd_completion_callback done) {
+          return nbd_aio_pwrite(handle, flat->data(), flat->size(), offset,
+                                done, DurabilityFlag(fua));
+        });
+    if (error == ENOSPC) co_await CheckEndIsThere();
     co_return Outcome(error, "write", offset);
   }
 
@@ -123,30 +128,57 @@ class NbdDevice final : public SplitDevice {
           (options.may_deallocate ? 0 : LIBNBD_CMD_FLAG_NO_HOLE) |
           (options.only_if_fast ? LIBNBD_CMD_FLAG_FAST_ZERO : 0);
       error = co_await client_->Run(
+          {.changes_data = true, .need = Need::kLong},
           [&](nbd_handle* handle, nbd_completion_callback done) {
             return nbd_aio_zero(handle, length, offset, done, flags);
           });
     }
     if (error == ENOTSUP) co_return absl::UnimplementedError("no fast zeroing");
+    if (error == ENOSPC) co_await CheckEndIsThere();
     co_return Outcome(error, "zero", offset);
   }
 
   Task<absl::Status> TrimPart(uint64_t offset, uint64_t length) override {
-    if (!can_.trim) co_return failure();
-    const int error = co_await client_->Run([&](nbd_handle* handle,
-                                                nbd_completion_callback done) {
-      return nbd_aio_trim(handle, length, offset, done, DurabilityFlag(false));
-    });
+    if (!can_.trim || !failure().ok()) co_return failure();
+    const int error = co_await client_->Run(
+        {.changes_data = true, .need = Need::kLong},
+        [&](nbd_handle* handle, nbd_completion_callback done) {
+          return nbd_aio_trim(handle, length, offset, done,
+                              DurabilityFlag(false));
+        });
     co_return Outcome(error == ENOTSUP ? 0 : error, "discard", offset);
   }
 
   Task<absl::Status> FlushCache() override {
     if (!can_.flush) co_return absl::OkStatus();
     const int error = co_await client_->Run(
+        {.need = Need::kLong},
         [](nbd_handle* handle, nbd_completion_callback done) {
           return nbd_aio_flush(handle, done, 0);
         });
     co_return Outcome(error, "flush", 0);
+  }
+
+  void AbandonParts() override { client_->Abandon("it was given up"); }
+
+  Task<int> ReadInto(std::shared_ptr<const Buffer> buffer, uint64_t offset) {
+    co_return co_await client_->Run(
+        {.memory = buffer},
+        [&](nbd_handle* handle, nbd_completion_callback done) {
+          return nbd_aio_pread(handle, buffer->data(), buffer->size(), offset,
+                               done, 0);
+        });
+  }
+
+  // A server whose disk was unplugged has no space either, but unlike a full
+  // one it cannot read.
+  Task<> CheckEndIsThere() {
+    const uint64_t size = std::min<uint64_t>(
+        info().size, std::max<uint64_t>(info().block_size, kSectorSize));
+    const int error = co_await ReadInto(std::make_shared<const Buffer>(size),
+                                        info().size - size);
+    if (error != 0 && client_->loss().empty())
+      Fail("it has no space, and its end cannot be read, so it has shrunk");
   }
 
   // Without flush, every change must be durable by itself. A server with
@@ -158,7 +190,6 @@ class NbdDevice final : public SplitDevice {
   absl::Status Outcome(int error, absl::string_view action, uint64_t offset) {
     if (error == 0) return absl::OkStatus();
     if (!client_->loss().empty()) Fail(client_->loss());
-    if (error == ESHUTDOWN) Fail("the server is shutting down");
     return ErrorAt(error, action, offset);
   }
 
@@ -171,7 +202,7 @@ class NbdDevice final : public SplitDevice {
 Task<absl::StatusOr<std::unique_ptr<BlockDevice>>> OpenNbdDevice(
     SystemLoop& loop, std::string uri, OpenOptions options) {
   CO_ASSIGN_OR_RETURN(std::unique_ptr<NbdClient> client,
-                      co_await NbdClient::Connect(loop, uri, options.timeout));
+                      co_await NbdClient::Connect(loop, uri, options));
   nbd_handle* const handle = client->handle();
   const bool read_only = options.access != Access::kReadWrite;
   if (!read_only && nbd_is_read_only(handle) == 1) {

@@ -155,6 +155,52 @@ TEST_P(NbdDeviceTest, AStallIsTheEndAlthoughTheServerComesBack) {
   EXPECT_TRUE(absl::IsUnavailable(loop_->Run(device->Read(0, page_))));
 }
 
+TEST_P(NbdDeviceTest, AnExportIsRefusedUntilAnAbandonedWriteHasLanded) {
+  Serve({"memory", "16M"});
+  auto device = Open().value();
+  Signal(SIGSTOP);
+  std::ranges::fill(data_.bytes(), std::byte{1});
+  TaskGroup requests(*loop_);
+  requests.Spawn(device->Write(0, data_.bytes()));
+  device->Abandon();
+  EXPECT_TRUE(absl::IsUnavailable(loop_->Run(requests.Join())));
+  device.reset();
+  std::ranges::fill(data_.bytes(), std::byte{2});
+  EXPECT_THAT(Open().status().ToString(), HasSubstr("may still land"));
+
+  Signal(SIGCONT);
+  while (device == nullptr) device = Open().value_or(nullptr);
+  ASSERT_TRUE(loop_->Run(device->Read(0, data_.bytes())).ok());
+  EXPECT_EQ(std::ranges::count(data_.bytes(), std::byte{1}), data_.size());
+}
+
+TEST_P(NbdDeviceTest, AnAbandonedReadKeepsNobodyOut) {
+  Serve({"memory", "16M"});
+  const auto device = Open().value();
+  Signal(SIGSTOP);
+  TaskGroup requests(*loop_);
+  requests.Spawn(device->Read(0, page_));
+  device->Abandon();
+  EXPECT_TRUE(absl::IsUnavailable(loop_->Run(requests.Join())));
+  EXPECT_THAT(Open({.timeout = absl::Milliseconds(20)}).status().ToString(),
+              HasSubstr("cannot connect: no answer"));
+}
+
+TEST_P(NbdDeviceTest, DisconnectsFromAServerThatShutsDown) {
+  Serve({"--filter=error", "memory", "16M", "error=ESHUTDOWN", "error-rate=1"});
+  const auto device = Open().value();
+  EXPECT_THAT(loop_->Run(device->Read(0, page_)).ToString(),
+              HasSubstr("the server is shutting down"));
+  while (Log().find("Disconnect") == std::string::npos)
+    loop_->Run(loop_->Sleep(absl::Milliseconds(2)));
+}
+
+TEST_P(NbdDeviceTest, AnExportWithNoSpaceAndNoEndHasGone) {
+  Serve({"--filter=error", "full", "16M", "error-pread-rate=1"});
+  const auto device = Open().value();
+  EXPECT_TRUE(absl::IsUnavailable(loop_->Run(device->Write(0, page_))));
+}
+
 TEST_P(NbdDeviceTest, RefusesWhatItCannotUse) {
   EXPECT_THAT(Open().status().ToString(), HasSubstr("No such file"));
   Serve({"-r", "memory", "16M"});

@@ -13,10 +13,12 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "io/status_macros.h"
 #include "io/system/file_device.h"
 #include "io/system/holders.h"
 #include "io/system/nbd_device.h"
 #include "io/system/open_file.h"
+#include "io/system/quarantine.h"
 
 namespace nbdraid::io {
 namespace {
@@ -61,6 +63,19 @@ std::string CanonicalPath(const std::string& path) {
   return error ? path : canonical.string();
 }
 
+// A device that has just come back to life gets a moment to answer.
+Task<absl::Status> AwaitEndOfQuarantine(Loop& loop, std::string name,
+                                        std::string identity) {
+  for (int attempt = 0; attempt < 10; ++attempt) {
+    if (!IsQuarantined(identity)) co_return absl::OkStatus();
+    co_await loop.Sleep(absl::Milliseconds(100));
+  }
+  co_return absl::FailedPreconditionError(absl::StrCat(
+      name, " is in use: a request that it never answered may still land; ",
+      IsNbdUri(name) ? "wait for its server, or restart that"
+                     : "wait until the kernel has ended it"));
+}
+
 }  // namespace
 
 std::string LastingUriIdentity(const std::string& uri) {
@@ -91,13 +106,19 @@ bool IsNbdUri(const std::string& name) {
 
 Task<absl::StatusOr<std::unique_ptr<BlockDevice>>> OpenDevice(
     SystemLoop& loop, std::string name, OpenOptions options) {
+  std::string identity;
+  co_await loop.Offload(
+      [&] { identity = DeviceIdentity(name).value_or(name); });
+  if (options.access != Access::kInspect)
+    CO_RETURN_IF_ERROR(co_await AwaitEndOfQuarantine(loop, name, identity));
   if (IsNbdUri(name)) {
     co_return co_await OpenNbdDevice(loop, std::move(name), options);
   }
   absl::StatusOr<OpenFile> file;
   co_await loop.Offload([&] { file = OpenAndClaim(name, options); });
   if (!file.ok()) co_return file.status();
-  co_return MakeFileDevice(loop, *std::move(file), options.timeout);
+  file->identity = identity;
+  co_return MakeFileDevice(loop, *std::move(file), options);
 }
 
 absl::StatusOr<std::string> DeviceIdentity(const std::string& name) {

@@ -2,6 +2,7 @@
 #define NBDRAID_IO_SYSTEM_OPEN_DEVICE_H_
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -26,13 +27,16 @@ struct OpenOptions {
   // A device that leaves a request unanswered for this long is Unavailable for
   // good. It may be infinite.
   absl::Duration timeout = absl::Seconds(30);
+  // If set, it is asked when the timeout has passed, and may grant another.
+  std::function<bool()> keep_waiting;
 };
 
 bool IsNbdUri(const std::string& name);
 
 // Opens a file, a block device or an NBD URI. An error is one line that starts
 // with `name`: NotFound if there is no such thing, FailedPrecondition if it is
-// in use, InvalidArgument if it is not storage.
+// in use or a request that was given up may still reach it, InvalidArgument if
+// it is not storage.
 Task<absl::StatusOr<std::unique_ptr<BlockDevice>>> OpenDevice(
     SystemLoop& loop, std::string name, OpenOptions options = {});
 

@@ -6,6 +6,7 @@
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <system_error>
 #include <utility>
@@ -52,17 +53,40 @@ absl::Status Claim(const std::string& path, const struct stat& file,
   }
 }
 
-// Opens a regular file with a lock that keeps out other servers and QEMU.
+// QEMU announces what it does with an image by shared locks on single bytes:
+// one range for what it needs, and one for what it denies to others. Shared
+// locks can be taken on a read-only descriptor too. False if anyone else has a
+// lock on any byte; a file system that has no locks keeps nobody out.
+bool LockBytes(int fd, bool writer) {
+  constexpr off_t kNeeds = 100;
+  constexpr off_t kDenies = 200;
+  constexpr off_t kRead = 0;
+  constexpr off_t kWrite = 1;
+  constexpr off_t kResize = 3;
+  for (const off_t byte : {kNeeds + kRead, kNeeds + (writer ? kWrite : kRead),
+                           kDenies + kWrite, kDenies + kResize}) {
+    struct flock ours{
+        .l_type = F_RDLCK, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
+    fcntl(fd, F_OFD_SETLK, &ours);
+  }
+  // Looking after locking means that of two who race, at least one backs off.
+  struct flock other{.l_type = F_WRLCK, .l_whence = SEEK_SET};
+  return fcntl(fd, F_OFD_GETLK, &other) != 0 || other.l_type == F_UNLCK;
+}
+
+// Opens a file or a disk so that other servers and QEMU keep out. Servers and
+// the kernel go by flock on a file, and by O_EXCL on a disk.
 absl::Status OpenLocked(const std::string& path, const struct stat& file,
-                        int flags, UniqueFd& result) {
+                        int flags, bool writer, UniqueFd& result) {
+  const bool disk = S_ISBLK(file.st_mode);
   return Claim(path, file, [&] {
-    UniqueFd fd(open(path.c_str(), flags));
+    UniqueFd fd(open(path.c_str(), flags | (disk ? O_EXCL : 0)));
     if (!fd.valid()) return errno;
-    if (flock(fd.get(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+    if (!disk && flock(fd.get(), LOCK_EX | LOCK_NB) != 0 &&
+        errno == EWOULDBLOCK) {
       return EBUSY;
-    struct flock other{.l_type = F_WRLCK, .l_whence = SEEK_SET};
-    if (fcntl(fd.get(), F_OFD_GETLK, &other) == 0 && other.l_type != F_UNLCK)
-      return EBUSY;
+    }
+    if (!LockBytes(fd.get(), writer)) return EBUSY;
     result = std::move(fd);
     return 0;
   });
@@ -75,23 +99,21 @@ absl::Status ClaimRegularFile(const std::string& path, const struct stat& file,
         path, absl::StrCat("the kernel has it as ", *loop,
                            "; give that instead, or run losetup -d ", *loop));
   }
-  return OpenLocked(path, file, flags, result.fd);
+  return OpenLocked(path, file, flags, !result.info.read_only, result.fd);
 }
 
 absl::Status ClaimBlockDevice(const std::string& path, const struct stat& file,
                               int flags, OpenFile& result) {
-  RETURN_IF_ERROR(Claim(path, file, [&] {
-    result.fd = UniqueFd(open(path.c_str(), flags | O_EXCL));
-    return result.fd.valid() ? 0 : errno;
-  }));
+  const bool writer = !result.info.read_only;
+  RETURN_IF_ERROR(OpenLocked(path, file, flags, writer, result.fd));
   const std::optional<std::string> backing = WholeBackingFile(file);
   struct stat behind{};
   if (!backing || stat(backing->c_str(), &behind) != 0 ||
       !S_ISREG(behind.st_mode)) {
     return absl::OkStatus();
   }
-  const absl::Status status =
-      OpenLocked(*backing, behind, O_RDONLY | O_CLOEXEC, result.backing_file);
+  const absl::Status status = OpenLocked(*backing, behind, O_RDONLY | O_CLOEXEC,
+                                         writer, result.backing_file);
   if (!absl::IsFailedPrecondition(status)) return absl::OkStatus();
   return absl::FailedPreconditionError(
       absl::StrCat(path, ": its file ", status.message()));
@@ -146,7 +168,28 @@ absl::Status MeasureRegularFile(bool buffered, OpenFile& file) {
   return absl::OkStatus();
 }
 
+// Asks no file server, since that may hang. The most, when in doubt.
+uint64_t KnownSize(const UniqueFd& fd) {
+  struct statx about{};
+  const bool known =
+      fd.valid() && statx(fd.get(), "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC,
+                          STATX_SIZE, &about) == 0;
+  return known ? about.stx_size : UINT64_MAX;
+}
+
 }  // namespace
+
+std::optional<uint64_t> ShrunkenSize(const OpenFile& file) {
+  // A loop device keeps its size when its file is cut, and reads as zeros
+  // there.
+  uint64_t size = KnownSize(file.is_block_device ? file.backing_file : file.fd);
+  if (uint64_t disk = 0;
+      file.is_block_device && ioctl(file.fd.get(), BLKGETSIZE64, &disk) == 0) {
+    size = std::min(size, disk);
+  }
+  if (size >= file.info.size) return std::nullopt;
+  return size;
+}
 
 absl::StatusOr<OpenFile> OpenAndClaim(const std::string& path,
                                       const OpenOptions& options) {

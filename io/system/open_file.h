@@ -17,9 +17,14 @@ struct OpenFile {
   UniqueFd fd;
   UniqueFd backing_file;  // A loop device's, held for its lock.
   DeviceInfo info;
+  std::string identity;  // See DeviceIdentity.
   bool direct = false;
   bool is_block_device = false;
 };
+
+// What the file has shrunk to, if it is now smaller than when it was opened.
+// This does not block.
+std::optional<uint64_t> ShrunkenSize(const OpenFile& file);
 
 // This blocks. Its errors are those of OpenDevice.
 absl::StatusOr<OpenFile> OpenAndClaim(const std::string& path,

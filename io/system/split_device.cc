@@ -119,6 +119,11 @@ Task<absl::Status> SplitDevice::Trim(uint64_t offset, uint64_t length,
                                                : absl::OkStatus();
 }
 
+void SplitDevice::Abandon() {
+  Fail("it was given up");
+  AbandonParts();
+}
+
 void SplitDevice::Fail(absl::string_view reason) {
   if (!failure_.ok()) return;
   failure_ = absl::UnavailableError(absl::StrCat(info_.name, ": ", reason));

@@ -27,6 +27,7 @@ class SplitDevice : public BlockDevice {
                           ZeroOptions options) final;
   Task<absl::Status> Trim(uint64_t offset, uint64_t length,
                           Durability durability) final;
+  void Abandon() final;
 
  protected:
   struct Limits {
@@ -52,10 +53,13 @@ class SplitDevice : public BlockDevice {
   // OK if the device cannot discard.
   virtual Task<absl::Status> TrimPart(uint64_t offset, uint64_t length) = 0;
   virtual Task<absl::Status> FlushCache() = 0;
+  // Makes the parts in flight end soon, without waiting for the device.
+  virtual void AbandonParts() = 0;
 
   // From now on every request is Unavailable, for the first reason given.
   void Fail(absl::string_view reason);
   const absl::Status& failure() const { return failure_; }
+  bool has_unflushed_changes() const { return changes_ > changes_flushed_; }
 
   // The status for `error`, an errno, in an attempt to `action` at `offset`.
   absl::Status ErrorAt(int error, absl::string_view action,

@@ -80,6 +80,15 @@ void SystemLoop::CancelPoll(Operation& operation) {
   backend_->CancelPoll(operation);
 }
 
+void SystemLoop::Adopt(std::unique_ptr<Operation> operation) {
+  adopted_.push_back(std::move(operation));
+}
+
+void SystemLoop::Discard(const Operation& operation) {
+  std::erase_if(adopted_,
+                [&](const auto& one) { return one.get() == &operation; });
+}
+
 void SystemLoop::Poll(absl::Time deadline) {
   backend_->Turn(std::max(deadline - Now(), absl::ZeroDuration()));
 }

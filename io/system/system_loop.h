@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
@@ -49,6 +50,11 @@ class SystemLoop final : public Loop {
   // Makes a kPoll that has not completed do so soon.
   void CancelPoll(Operation& operation);
 
+  // Owns an operation that nobody waits for, until it is discarded or the loop
+  // is destroyed.
+  void Adopt(std::unique_ptr<Operation> operation);
+  void Discard(const Operation& operation);
+
  protected:
   void Poll(absl::Time deadline) override;
 
@@ -57,6 +63,7 @@ class SystemLoop final : public Loop {
 
   absl::Duration clock_offset_;
   bool uses_io_uring_ = false;
+  std::vector<std::unique_ptr<Operation>> adopted_;  // Outlive the backend.
   std::shared_ptr<Inbox> inbox_;
   std::unique_ptr<ThreadPool> threads_;
   std::unique_ptr<Backend> backend_;

@@ -32,10 +32,14 @@ class Watchdog final : private Loop::Timer {
       : loop_(loop), timeout_(timeout), expired_(std::move(expired)) {}
   ~Watchdog() override { loop_.Cancel(*this); }
 
+  absl::Duration timeout() const { return timeout_; }
+
+  // Called from `expired`, makes it be called again after another timeout.
+  void Wind();
+
  private:
   static constexpr int kTicksInTimeout = 8;
 
-  void Wind();
   void Fire() override;
 
   Loop& loop_;

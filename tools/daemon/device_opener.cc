@@ -10,6 +10,13 @@
 
 namespace nbdraid::tools {
 
+DeviceOpener::DeviceOpener(io::SystemLoop& loop, io::OpenOptions options)
+    : loop_(loop), options_(std::move(options)) {
+  if (options_.timeout != absl::InfiniteDuration()) return;
+  options_.timeout = io::OpenOptions().timeout;
+  options_.keep_waiting = [for_ever = waits_for_ever_] { return *for_ever; };
+}
+
 io::Task<DeviceOpener::Facts> DeviceOpener::Inspect(std::string name) {
   Facts facts;
   co_await loop_.Offload([&] {

@@ -4,6 +4,7 @@
 #include <sys/types.h>
 
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -19,8 +20,11 @@ namespace nbdraid::tools {
 // Opens an array's devices, and knows each again by any of its names.
 class DeviceOpener {
  public:
-  DeviceOpener(io::SystemLoop& loop, io::OpenOptions options)
-      : loop_(loop), options_(options) {}
+  DeviceOpener(io::SystemLoop& loop, io::OpenOptions options);
+
+  // From now on an infinite timeout is the default one, for the devices that
+  // are open too, so that a stop cannot wait for ever.
+  void LimitWaiting() { *waits_for_ever_ = false; }
 
   // Refuses a device that is named twice. With `may_be_read_only`, one that
   // cannot be written is opened too.
@@ -43,7 +47,8 @@ class DeviceOpener {
   io::Task<Facts> Inspect(std::string name);
 
   io::SystemLoop& loop_;
-  const io::OpenOptions options_;
+  io::OpenOptions options_;
+  const std::shared_ptr<bool> waits_for_ever_ = std::make_shared<bool>(true);
   std::map<std::string, Facts> opened_;
 };
 
