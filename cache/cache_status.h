@@ -31,6 +31,7 @@ struct CacheStatus {
   std::string device;   // Its name. Empty if there is none.
   std::string failure;  // Why it has turned itself off.
   std::string label;
+  uint64_t format_id = 0;  // See Superblock.
   uint64_t block_bytes = 0;
   uint64_t bucket_bytes = 0;
   uint64_t capacity_bytes = 0;  // How much of the origin fits.

@@ -57,6 +57,7 @@ CacheStatus Session::Status() const {
       .device = ssd_->device().info().name,
       .failure = ssd_->failure(),
       .label = superblock_.label,
+      .format_id = superblock_.format_id,
       .block_bytes = kBlockBytes,
       .bucket_bytes = superblock_.bucket_bytes,
       .capacity_bytes = directory.layout().slots() * kBlockBytes,

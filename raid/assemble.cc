@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <set>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -10,6 +11,7 @@
 #include "raid/placement.h"
 #include "raid/recovery.h"
 #include "raid/start.h"
+#include "raid/superblock_search.h"
 
 namespace nbdraid::raid {
 namespace {
@@ -18,48 +20,144 @@ using io::Task;
 
 // A device that cannot be used counts as missing, if the user allows that.
 absl::Status LeaveOut(const absl::Status& why, const AssembleOptions& options,
-                      const StartOptions& start) {
+                      const StartOptions& start, const char* option = "--run") {
   if (!options.run_degraded && !start.force) {
-    return {why.code(),
-            absl::StrCat(why.message(), "; use --run to start without it")};
+    return {why.code(), absl::StrCat(why.message(), "; use ", option,
+                                     " to start without it")};
   }
   start.notice(absl::StrCat(why.message(), "; it is left out"));
   return absl::OkStatus();
 }
 
-// Checks that what a superblock describes is on its device.
-absl::Status CheckDevice(const Candidate& candidate) {
+// Refuses, by its name, what md can do and we cannot.
+absl::Status CheckServable(const Candidate& candidate) {
   const Superblock& superblock = candidate.superblock;
+  std::string why;
+  if (superblock.has(kFeatureVolumeJournal)) return absl::OkStatus();
+  if (superblock.level < 4 || superblock.level > 6) {
+    why = std::string(superblock.geometry().status().message());
+  } else if (superblock.has(kFeatureClustered)) {
+    why =
+        "it is part of a clustered array, a feature that nbdraid does not have";
+  } else if (superblock.has_unknown_fields) {
+    why = "its md superblock uses newer fields that nbdraid does not know";
+  } else {
+    return absl::OkStatus();
+  }
+  return About(*candidate.device, absl::UnimplementedError(absl::StrCat(
+                                      why, "; assemble it with Linux")));
+}
+
+// Checks that what a superblock describes is on its device.
+absl::Status CheckDevice(Candidate& candidate) {
+  Superblock& superblock = candidate.superblock;
   const absl::StatusOr<Geometry> geometry = superblock.geometry();
   if (!geometry.ok()) return absl::OkStatus();  // The muster has more to say.
-  RETURN_IF_ERROR(CheckPlacement(superblock, candidate.device->info()));
+  if (superblock.has_unknown_fields) return CheckServable(candidate);
+  const io::DeviceInfo& device = candidate.device->info();
+  const bool was_enough =
+      superblock.data_sectors * io::kSectorSize >= geometry->member_bytes();
+  TrimToDevice(superblock, device);
+  RETURN_IF_ERROR(CheckPlacement(superblock, device));
   if (superblock.role() == kRoleJournal)
     return CheckRing(superblock, *geometry);
-  if (superblock.data_sectors * io::kSectorSize < geometry->member_bytes()) {
+  if (superblock.data_sectors * io::kSectorSize >= geometry->member_bytes())
+    return absl::OkStatus();
+  if (!was_enough) {
     return absl::DataLossError(
         "its data area is smaller than the array's members");
   }
-  return absl::OkStatus();
+  return absl::DataLossError(absl::StrCat(
+      "it is smaller than its superblock says, and was truncated within its "
+      "data, which ends at byte ",
+      superblock.data_offset * io::kSectorSize + geometry->member_bytes()));
+}
+
+using Findings = std::vector<absl::StatusOr<FoundSuperblocks>>;
+
+// Shows `visit` every superblock that could be decoded.
+template <typename Visit>
+void ForEachSuperblock(const Findings& findings, Visit visit) {
+  for (const absl::StatusOr<FoundSuperblocks>& found : findings) {
+    if (!found.ok()) continue;
+    for (const FoundSuperblock& one : *found) {
+      if (one.superblock.ok()) visit(*one.superblock);
+    }
+  }
+}
+
+Task<Findings> SearchDevices(const std::vector<DevicePtr>& devices) {
+  Findings findings;
+  for (const DevicePtr& device : devices)
+    findings.push_back(co_await FindSuperblocks(*device));
+  // A 1.0 member that has grown most likely has its superblock where the
+  // others do.
+  Search search{.displaced = true};
+  ForEachSuperblock(findings, [&](const Superblock& superblock) {
+    search.likely_sectors.push_back(superblock.super_offset);
+  });
+  for (size_t i = 0; i < devices.size(); ++i) {
+    if (findings[i].ok() &&
+        (findings[i]->empty() || findings[i]->front().other_size)) {
+      findings[i] = co_await FindSuperblocks(*devices[i], search);
+    }
+  }
+  co_return findings;
+}
+
+size_t CountDevicesOf(const Superblock& array, const Findings& findings) {
+  std::set<uint32_t> numbers;
+  ForEachSuperblock(findings, [&](const Superblock& superblock) {
+    if (IsSameArray(superblock, array))
+      numbers.insert(superblock.device_number);
+  });
+  return numbers.size();
+}
+
+// Where a client's array is just the size of a member, that member alone does
+// not say which superblock is its own. The user or the other devices do.
+absl::StatusOr<Superblock> Choose(size_t index, const Findings& findings,
+                                  const AssembleOptions& options) {
+  ASSIGN_OR_RETURN(Superblock first,
+                   OwnSuperblock(*options.devices[index], findings[index]));
+  for (const FoundSuperblock& one : *findings[index]) {
+    if (!one.superblock.ok() || one.other_size) continue;
+    const bool meant = options.uuid
+                           ? one.superblock->array_uuid == options.uuid
+                           : CountDevicesOf(*one.superblock, findings) > 1;
+    if (meant) return one.superblock;
+  }
+  return first;
 }
 
 Task<absl::StatusOr<std::vector<Candidate>>> ReadCandidates(
     const AssembleOptions& options, const StartOptions& start) {
+  const Findings findings = co_await SearchDevices(options.devices);
   std::vector<Candidate> candidates;
-  for (const DevicePtr& device : options.devices) {
-    absl::StatusOr<Superblock> superblock = co_await ReadSuperblock(*device);
+  for (size_t i = 0; i < findings.size(); ++i) {
+    absl::StatusOr<Superblock> superblock = Choose(i, findings, options);
+    const bool blank = findings[i].ok() && findings[i]->empty();
+    const bool foreign =
+        findings[i].ok() && absl::IsUnimplemented(superblock.status());
     if (options.uuid &&
-        (absl::IsNotFound(superblock.status()) ||
+        (blank || foreign ||
          (superblock.ok() && superblock->array_uuid != *options.uuid))) {
       continue;
     }
-    if (absl::IsNotFound(superblock.status())) {
-      co_return absl::NotFoundError(
+    if (blank) {
+      co_return absl::NotFoundError(absl::StrCat(
+          superblock.status().message(),
+          ", so it is not part of an array; leave it out, or if it had "
+          "metadata 1.0 and was resized, put its size back"));
+    }
+    if (foreign) {
+      co_return absl::UnimplementedError(
           absl::StrCat(superblock.status().message(),
-                       ", so it is not part of an array; leave it out"));
+                       "; assemble it with Linux, or leave it out"));
     }
     if (superblock.ok()) {
       candidates.push_back(
-          {.device = device, .superblock = *std::move(superblock)});
+          {.device = options.devices[i], .superblock = *std::move(superblock)});
     } else {
       CO_RETURN_IF_ERROR(LeaveOut(superblock.status(), options, start));
     }
@@ -104,8 +202,19 @@ Task<absl::Status> Vet(std::vector<Candidate>& candidates,
       if (list.ok()) candidate.bad_blocks = *std::move(list);
     }
     if (!status.ok()) {
-      CO_RETURN_IF_ERROR(
-          LeaveOut(About(*candidate.device, status), options, start));
+      const bool only_journal =
+          candidate.superblock.role() == kRoleJournal &&
+          !candidate.superblock.has(kFeatureMirroredJournal);
+      CO_RETURN_IF_ERROR(LeaveOut(About(*candidate.device, status), options,
+                                  start, only_journal ? "--force" : "--run"));
+    } else if (IsDisplaced(candidate.superblock, candidate.device->info())) {
+      start.notice(absl::StrCat(
+          candidate.name(),
+          " has grown, so Linux will not find its 1.0 "
+          "superblock; for that, put its size back to ",
+          (candidate.superblock.super_offset + 2 * kSectorsPerPage) *
+              io::kSectorSize,
+          " bytes, or rebuild it"));
     }
   }
   co_return absl::OkStatus();
@@ -114,31 +223,30 @@ Task<absl::Status> Vet(std::vector<Candidate>& candidates,
 Task<absl::StatusOr<Bitmap>> ReadBitmap(Component& member,
                                         const Geometry& geometry) {
   const Superblock& superblock = member.superblock;
-  CO_RETURN_IF_ERROR(
-      CheckPlacement(superblock, member.info(), Bitmap::kHeaderBytes));
-  const ByteRange first =
-      BitmapArea(superblock, Bitmap::kHeaderBytes, member.info());
-  const io::Buffer header(first.length);
-  CO_RETURN_IF_ERROR(co_await member.Read(first.offset, header.bytes()));
+  CO_ASSIGN_OR_RETURN(const io::Buffer header,
+                      co_await ReadBitmapHeader(member, superblock));
   CO_ASSIGN_OR_RETURN(
       Bitmap bitmap,
       Bitmap::FromHeader(header.bytes(), superblock.array_uuid, geometry));
   CO_RETURN_IF_ERROR(CheckPlacement(superblock, member.info(), bitmap.size()));
-  CO_RETURN_IF_ERROR(co_await member.Read(
-      first.offset,
-      bitmap.image().first(
-          BitmapArea(superblock, bitmap.size(), member.info()).length)));
+  const ByteRange area = BitmapArea(superblock, bitmap.size(), member.info());
+  CO_RETURN_IF_ERROR(
+      co_await member.Read(area.offset, bitmap.image().first(area.length)));
   bitmap.DistrustIfOlderThan(superblock.events);
   co_return bitmap;
 }
 
 // Every member has all the bits that were set before a write, so one copy will
-// do.
-Task<absl::Status> LoadBitmap(Blueprint& blueprint, const StartOptions& start) {
+// do. Gives how far parity can be trusted as a result: a lockless bitmap alone
+// knows where parity was never computed, though the superblocks say clean.
+Task<absl::StatusOr<Trust>> LoadBitmap(Blueprint& blueprint,
+                                       const StartOptions& start) {
   absl::Status damage;
   for (const ComponentPtr& member : blueprint.components) {
-    if (member->standing.role != DeviceRole::kActive || blueprint.bitmap)
+    if (member->standing.role != DeviceRole::kActive || blueprint.bitmap ||
+        absl::IsUnimplemented(damage)) {
       continue;
+    }
     absl::StatusOr<Bitmap> bitmap =
         co_await ReadBitmap(*member, blueprint.geometry);
     damage = About(*member, bitmap.status());
@@ -152,14 +260,15 @@ Task<absl::Status> LoadBitmap(Blueprint& blueprint, const StartOptions& start) {
                                     blueprint.bitmap->size()));
     }
   }
-  if (damage.ok()) co_return damage;
+  if (damage.ok()) co_return Trust::kInSync;
   if (!start.force) {
-    co_return absl::DataLossError(
-        absl::StrCat(damage.message(), "; --force starts without the bitmap"));
+    co_return absl::DataLossError(absl::StrCat(
+        damage.message(), "; --force starts without the bitmap, and resyncs"));
   }
   start.notice(absl::StrCat(damage.message(), "; going on without the bitmap"));
   blueprint.bitmap = nullptr;
-  co_return absl::OkStatus();
+  // One that cannot be read may have been lockless too, but is unlikely to.
+  co_return absl::IsUnimplemented(damage) ? Trust::kSuspect : Trust::kUsable;
 }
 
 // Takes over what the superblocks say of crashes.
@@ -197,6 +306,7 @@ Task<StartedArray> AssembleArray(io::Loop& loop, AssembleOptions options,
   CO_ASSIGN_OR_RETURN(std::vector<Candidate> candidates,
                       co_await ReadCandidates(options, start));
   CO_RETURN_IF_ERROR(CheckOneArray(candidates));
+  CO_RETURN_IF_ERROR(CheckServable(Newest(candidates)));
   CO_RETURN_IF_ERROR(co_await Vet(candidates, options, start));
   CO_ASSIGN_OR_RETURN(
       const Muster muster,
@@ -209,11 +319,15 @@ Task<StartedArray> AssembleArray(io::Loop& loop, AssembleOptions options,
     if (candidate.bad_blocks)
       blueprint.components.back()->bad_blocks = *candidate.bad_blocks;
   }
-  if (muster.newest.has(kFeatureBitmap))
-    CO_RETURN_IF_ERROR(co_await LoadBitmap(blueprint, start));
+  Trust trust = Trust::kInSync;
+  if (muster.newest.has(kFeatureBitmap)) {
+    CO_ASSIGN_OR_RETURN(trust, co_await LoadBitmap(blueprint, start));
+  }
   std::unique_ptr<Engine> engine =
       MakeEngine(loop, std::move(blueprint), start);
   CO_RETURN_IF_ERROR(NoteMarks(*engine, muster, start));
+  if (trust != Trust::kInSync)
+    CO_RETURN_IF_ERROR(NoteUnsynced(*engine, Row(0), trust, start));
   CO_RETURN_IF_ERROR(co_await RecoverLog(*engine, start));
   co_return co_await Launch(std::move(engine), start);
 }

@@ -5,7 +5,9 @@
 #include <cstring>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "io/little_endian.h"
+#include "io/status_macros.h"
 #include "raid/placement.h"
 
 namespace nbdraid::raid {
@@ -75,9 +77,12 @@ absl::StatusOr<Bitmap> Bitmap::Create(const Uuid& uuid,
 absl::StatusOr<Bitmap> Bitmap::FromHeader(io::ConstBytes header,
                                           const Uuid& uuid,
                                           const Geometry& geometry) {
+  if (const std::string kind = ForeignKind(header); !kind.empty()) {
+    return absl::UnimplementedError(absl::StrCat(
+        "its bitmap is ", kind, ", a kind that nbdraid does not keep"));
+  }
   const uint64_t bytes = Load<uint32_t>(header, kRegionBytesAt);
   if (Load<uint32_t>(header, 0) != kMagic ||
-      Load<uint32_t>(header, kVersionAt) != kVersion ||
       std::memcmp(&header[kUuidAt], uuid.data(), uuid.size()) != 0 ||
       !IsRegionSize(bytes) ||
       geometry.member_bytes() / bytes > kMostRegionsRead) {
@@ -85,6 +90,16 @@ absl::StatusOr<Bitmap> Bitmap::FromHeader(io::ConstBytes header,
   }
   return Bitmap(bytes / kPageSize,
                 io::DivideUp(geometry.member_bytes(), bytes));
+}
+
+std::string Bitmap::ForeignKind(io::ConstBytes header) {
+  const auto version = Load<uint32_t>(header, kVersionAt);
+  if (Load<uint32_t>(header, 0) != kMagic || version == kVersion) return "";
+  const char* name = version == 3   ? "host-endian"
+                     : version == 5 ? "clustered"
+                     : version == 6 ? "lockless"
+                                    : "unknown";
+  return absl::StrCat(name, " (version ", version, ")");
 }
 
 bool Bitmap::Test(uint64_t region) const {
@@ -134,6 +149,17 @@ ByteRange Bitmap::TakeChanges() {
   const uint64_t end = std::exchange(changed_end_, 0);
   return begin < end ? ByteRange{.offset = begin, .length = end - begin}
                      : ByteRange{};
+}
+
+io::Task<absl::StatusOr<io::Buffer>> ReadBitmapHeader(
+    io::BlockDevice& device, const Superblock& superblock) {
+  CO_RETURN_IF_ERROR(
+      CheckPlacement(superblock, device.info(), Bitmap::kHeaderBytes));
+  const ByteRange area =
+      BitmapArea(superblock, Bitmap::kHeaderBytes, device.info());
+  io::Buffer header(area.length);
+  CO_RETURN_IF_ERROR(co_await device.Read(area.offset, header.bytes()));
+  co_return header;
 }
 
 }  // namespace nbdraid::raid

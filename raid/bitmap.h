@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <string>
 
 #include "absl/status/statusor.h"
 #include "io/buffer.h"
@@ -24,10 +25,13 @@ class Bitmap {
                                        const Geometry& geometry,
                                        std::optional<uint64_t> region_bytes);
   // Checks a header, and makes room for the bits, which are then read into
-  // image().
+  // image(). Unimplemented if it is of a foreign kind.
   static absl::StatusOr<Bitmap> FromHeader(io::ConstBytes header,
                                            const Uuid& uuid,
                                            const Geometry& geometry);
+
+  // "lockless (version 6)" and the like. Empty if it is ours, or no bitmap.
+  static std::string ForeignKind(io::ConstBytes header);
 
   // Whole pages, of which size() bytes count.
   io::Bytes image() const { return image_.bytes(); }
@@ -61,6 +65,9 @@ class Bitmap {
   uint64_t changed_begin_ = ~uint64_t{0};
   uint64_t changed_end_ = 0;
 };
+
+io::Task<absl::StatusOr<io::Buffer>> ReadBitmapHeader(
+    io::BlockDevice& device, const Superblock& superblock);
 
 }  // namespace nbdraid::raid
 

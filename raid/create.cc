@@ -3,13 +3,15 @@
 
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
+#include "raid/create_plan.h"
 #include "raid/engine.h"
-#include "raid/journal_changes.h"
 #include "raid/lifecycle.h"
 #include "raid/member_changes.h"
 #include "raid/placement.h"
+#include "raid/read_only_device.h"
 #include "raid/recovery.h"
 #include "raid/start.h"
+#include "raid/undo_log.h"
 
 namespace nbdraid::raid {
 namespace {
@@ -18,76 +20,22 @@ using io::kPageSize;
 using io::kSectorSize;
 using io::Task;
 
-constexpr size_t kMostNameBytes = 32;
-
-std::vector<DevicePtr> DataDevices(const CreateOptions& options) {
-  std::vector<DevicePtr> devices = options.members;
-  std::erase(devices, nullptr);
-  devices.insert(devices.end(), options.spares.begin(), options.spares.end());
-  return devices;
-}
-
-absl::Status CheckOptions(const CreateOptions& options) {
-  if (options.level == Level::kPlain)
-    return absl::InvalidArgumentError("the level must be 4, 5 or 6");
-  if (options.name.size() > kMostNameBytes)
-    return absl::InvalidArgumentError("the name is longer than 32 bytes");
-  if (options.journals.size() > 2) {
-    return absl::InvalidArgumentError(
-        "an array has at most two journals, as mirrors");
+// Linux grows only an array whose creation time is in whole seconds. That time
+// is all that tells two arrays with one UUID apart, so each waits for its own.
+Task<absl::Time> CreationTime(io::Loop& loop, bool uuid_is_given) {
+  absl::Time time = absl::FromUnixSeconds(absl::ToUnixSeconds(loop.Now()));
+  if (uuid_is_given) {
+    time += absl::Seconds(1);
+    co_await loop.Sleep(time - loop.Now());
   }
-  if (options.bitmap && !options.journals.empty()) {
-    return absl::InvalidArgumentError(
-        "an array has a journal or a bitmap, not both; leave out --bitmap");
-  }
-  if (options.data_offset_bytes.value_or(0) % kPageSize != 0)
-    return absl::InvalidArgumentError("--data-offset must be a multiple of 4K");
-  if (options.level == Level::kRaid4 && options.layout.value_or(0) != 0 &&
-      options.layout != ParseLayout("parity-last")) {
-    return absl::InvalidArgumentError("raid4 has only the layout parity-last");
-  }
-  if (options.members.size() + options.spares.size() + options.journals.size() >
-      kMostDevices) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("an array has at most 64 members, and ", kMostDevices,
-                     " devices in all"));
-  }
-  for (const DevicePtr& journal : options.journals)
-    RETURN_IF_ERROR(CheckJournalDevice(*journal));
-  return absl::OkStatus();
-}
-
-// The bytes of data that `device` has room for.
-absl::StatusOr<uint64_t> RoomOn(const io::BlockDevice& device,
-                                const CreateOptions& options) {
-  RETURN_IF_ERROR(CheckNewDevice(device));
-  Superblock superblock{.roles = std::vector<uint16_t>(kMostDevices)};
-  Place(superblock, device.info(), options.metadata, options.bitmap,
-        options.data_offset_bytes);
-  const uint64_t room = superblock.data_sectors * kSectorSize;
-  if (room < std::max(options.chunk_bytes, options.member_bytes.value_or(0))) {
-    return About(
-        device,
-        absl::InvalidArgumentError(absl::StrCat(
-            "it has room for only ", room / io::kKiB,
-            " KiB of data; use a smaller --size, --chunk or --data-offset")));
-  }
-  if (!CheckPlacement(superblock, device.info(),
-                      options.bitmap ? kBitmapRoom : 0)
-           .ok()) {
-    return About(
-        device,
-        absl::InvalidArgumentError(
-            "--data-offset leaves no room for the superblock; 1M does"));
-  }
-  return room;
+  co_return time;
 }
 
 Superblock ArraySuperblock(io::Loop& loop, const CreateOptions& options,
-                           const Geometry& geometry) {
+                           const Geometry& geometry, absl::Time created) {
   return {.array_uuid = options.uuid ? *options.uuid : RandomUuid(loop),
           .name = options.name,
-          .created = absl::FromUnixMicros(absl::ToUnixMicros(loop.Now())),
+          .created = created,
           .level = static_cast<int32_t>(geometry.level),
           .layout = geometry.layout,
           .member_sectors = geometry.member_bytes() / kSectorSize,
@@ -97,22 +45,28 @@ Superblock ArraySuperblock(io::Loop& loop, const CreateOptions& options,
           .roles = std::vector<uint16_t>(kMostDevices, kRoleSpare)};
 }
 
+void CopyPlaces(const Superblock& from, Superblock& to) {
+  to.super_offset = from.super_offset;
+  to.data_offset = from.data_offset;
+  to.data_sectors = from.data_sectors;
+  to.bitmap_offset = from.bitmap_offset;
+  to.bad_block_sectors = from.bad_block_sectors;
+  to.bad_block_offset = from.bad_block_offset;
+}
+
 std::vector<ComponentPtr> MakeComponents(io::Loop& loop,
                                          const CreateOptions& options,
-                                         const Superblock& model) {
+                                         const CreatePlan& plan,
+                                         const Superblock& model, bool trial) {
   std::vector<ComponentPtr> components;
   uint32_t number = 0;
-  const auto add = [&](const DevicePtr& device, Standing standing) {
+  const auto add = [&](DevicePtr device, Standing standing) {
     Superblock superblock = model;
     superblock.device_number = number++;
     if (!device) return;
     superblock.device_uuid = RandomUuid(loop);
-    if (standing.role == DeviceRole::kJournal) {
-      PlaceJournal(superblock, device->info(), options.metadata);
-    } else {
-      Place(superblock, device->info(), options.metadata, options.bitmap,
-            options.data_offset_bytes);
-    }
+    CopyPlaces(plan.devices.at(device.get()).placed, superblock);
+    if (trial) device = std::make_shared<ReadOnlyDevice>(device);
     components.push_back(std::make_shared<Component>(
         loop, device, std::move(superblock), std::move(standing)));
     components.back()->bad_blocks_changed = true;
@@ -122,14 +76,9 @@ std::vector<ComponentPtr> MakeComponents(io::Loop& loop,
         {.role = DeviceRole::kActive, .slot = static_cast<int>(number)});
   }
   for (const DevicePtr& spare : options.spares) add(spare, {});
+  if (trial) return components;
   for (const DevicePtr& journal : options.journals)
     add(journal, {.role = DeviceRole::kJournal});
-  if (options.journals.size() == 2) {
-    uint64_t& first =
-        components[components.size() - 2]->superblock.data_sectors;
-    uint64_t& second = components.back()->superblock.data_sectors;
-    first = second = std::min(first, second);
-  }
   return components;
 }
 
@@ -159,10 +108,54 @@ absl::Status FirstFailure(const Engine& engine) {
   return absl::OkStatus();
 }
 
+// Erases what the devices were, and saves all that Format will write on.
+Task<absl::Status> ClearWay(const CreateOptions& options,
+                            const CreatePlan& plan, uint64_t bitmap_bytes,
+                            UndoLog& undo) {
+  for (const DevicePtr& device : DevicesOf(options)) {
+    for (const ByteRange range : plan.devices.at(device.get()).to_erase)
+      CO_RETURN_IF_ERROR(co_await undo.Erase(*device, range));
+  }
+  for (const DevicePtr& device : DevicesOf(options)) {
+    const Superblock& placed = plan.devices.at(device.get()).placed;
+    const bool journal = std::ranges::count(options.journals, device) > 0;
+    for (const ByteRange range :
+         {BadBlockArea(placed),
+          BitmapArea(placed, bitmap_bytes, device->info()),
+          ByteRange{placed.data_offset * kSectorSize, journal ? kPageSize : 0},
+          ByteRange{placed.super_offset * kSectorSize, kPageSize}}) {
+      // What cannot be read is lost already, and writing may mend it.
+      if (range.length > 0) (co_await undo.Save(*device, range)).IgnoreError();
+    }
+  }
+  co_return absl::OkStatus();
+}
+
+// Blank devices have no UUID to compare beforehand. But of two addresses of one
+// device, one now shows the other's superblock.
+Task<absl::Status> CheckDistinct(const std::vector<ComponentPtr>& components) {
+  const io::Buffer page(kPageSize);
+  for (const ComponentPtr& one : components) {
+    CO_RETURN_IF_ERROR(About(
+        *one, co_await one->Read(one->superblock.super_offset * kSectorSize,
+                                 page.bytes())));
+    const Uuid found =
+        DecodeSuperblock(page.bytes()).value_or(Superblock{}).device_uuid;
+    if (found == one->superblock.device_uuid) continue;
+    for (const ComponentPtr& other : components) {
+      if (found != other->superblock.device_uuid) continue;
+      co_return absl::InvalidArgumentError(
+          absl::StrCat(one->name(), " is given twice, also as ", other->name(),
+                       "; name each device once"));
+    }
+    co_return About(
+        *one, absl::DataLossError("it does not keep what is written to it"));
+  }
+  co_return absl::OkStatus();
+}
+
 Task<absl::Status> Format(Engine& engine, const CreateOptions& options,
                           const StartOptions& start) {
-  for (const ComponentPtr& component : engine.roster.components())
-    CO_RETURN_IF_ERROR(co_await Wipe(*component));
   if (co_await AllZeros(engine)) {
     engine.context.unverified = {};
   } else if (!options.assume_clean && engine.roster.redundancy() > 0) {
@@ -175,64 +168,64 @@ Task<absl::Status> Format(Engine& engine, const CreateOptions& options,
     status = co_await WriteFirstRecord(engine);
   if (status.ok()) status = co_await engine.recorder.Record();
   CO_RETURN_IF_ERROR(FirstFailure(engine));
+  CO_RETURN_IF_ERROR(status);
   engine.prepared = true;
-  co_return status;
+  co_return co_await CheckDistinct(engine.roster.components());
 }
 
 }  // namespace
 
 absl::StatusOr<Geometry> PlanArray(const CreateOptions& options) {
-  RETURN_IF_ERROR(CheckOptions(options));
-  Geometry geometry{.level = options.level,
-                    .layout = options.level == Level::kRaid4
-                                  ? 0
-                                  : options.layout.value_or(kLeftSymmetric),
-                    .members = static_cast<int>(options.members.size()),
-                    .chunk_bytes = options.chunk_bytes};
-  geometry.rows = geometry.chunk_rows();
-  RETURN_IF_ERROR(geometry.Validate());
-  if (const auto missing = std::ranges::count(options.members, nullptr);
-      missing > geometry.parity_members()) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        LevelName(geometry.level), " can have ", geometry.parity_members(),
-        " of its members missing, not ", missing));
-  }
-  uint64_t member_bytes = options.member_bytes.value_or(~uint64_t{0});
-  for (const DevicePtr& device : DataDevices(options)) {
-    ASSIGN_OR_RETURN(const uint64_t room, RoomOn(*device, options));
-    member_bytes = std::min(member_bytes, room);
-  }
-  geometry.rows = io::RoundDown(member_bytes, geometry.chunk_bytes) / kPageSize;
-  RETURN_IF_ERROR(geometry.Validate());
-  if (options.bitmap) {
-    RETURN_IF_ERROR(
-        Bitmap::Create({}, geometry, options.bitmap_chunk_bytes).status());
-  }
-  return geometry;
+  ASSIGN_OR_RETURN(const CreatePlan plan, PlanCreation(options, false));
+  return plan.geometry;
 }
 
 Task<StartedArray> CreateArray(io::Loop& loop, CreateOptions options,
                                StartOptions start) {
   start = WithListeners(std::move(start));
-  CO_ASSIGN_OR_RETURN(const Geometry geometry, PlanArray(options));
-  const Superblock model = ArraySuperblock(loop, options, geometry);
-  Blueprint blueprint{.geometry = geometry,
-                      .components = MakeComponents(loop, options, model)};
-  blueprint.newest = blueprint.components[0]->superblock;
+  const bool trial = start.read_only;
+  for (const DevicePtr& device : DevicesOf(options)) {
+    if (options.pasts.contains(device.get())) continue;
+    CO_ASSIGN_OR_RETURN(options.pasts[device.get()].superblocks,
+                        co_await FindSuperblocks(*device, {.all = true}));
+  }
+  CO_ASSIGN_OR_RETURN(const CreatePlan plan, PlanCreation(options, trial));
+  const Geometry& geometry = plan.geometry;
   const uint64_t ring_pages =
       options.journals.empty()
           ? 0
-          : RingPages(blueprint.components.back()->superblock);
+          : RingPages(plan.devices.at(options.journals[0].get()).placed);
   CO_RETURN_IF_ERROR(CheckSettings(start.settings, geometry, ring_pages));
+  const Superblock model = ArraySuperblock(
+      loop, options, geometry,
+      co_await CreationTime(loop, options.uuid.has_value() && !trial));
+  Blueprint blueprint{
+      .geometry = geometry,
+      .components = MakeComponents(loop, options, plan, model, trial)};
+  blueprint.newest = blueprint.components[0]->superblock;
   if (options.bitmap) {
     CO_ASSIGN_OR_RETURN(
         Bitmap bitmap,
         Bitmap::Create(model.array_uuid, geometry, options.bitmap_chunk_bytes));
     blueprint.bitmap = std::make_shared<Bitmap>(std::move(bitmap));
   }
+  const uint64_t bitmap_bytes = blueprint.bitmap ? blueprint.bitmap->size() : 0;
   std::unique_ptr<Engine> engine =
       MakeEngine(loop, std::move(blueprint), start);
-  CO_RETURN_IF_ERROR(co_await Format(*engine, options, start));
+  if (trial) {
+    start.notice(
+        "this is a trial, and nothing is written; to create the array, stop it "
+        "and leave out --readonly");
+    start.settings.journal_mode = JournalMode::kWriteThrough;
+    start.settings.dirty_limit.reset();
+  } else {
+    UndoLog undo;
+    absl::Status status = co_await ClearWay(options, plan, bitmap_bytes, undo);
+    if (status.ok()) status = co_await Format(*engine, options, start);
+    if (!status.ok()) co_await undo.Restore();
+    CO_RETURN_IF_ERROR(status);
+  }
+  for (const std::string& notice : plan.notices) start.notice(notice);
   co_return co_await Launch(std::move(engine), start);
 }
 

@@ -8,7 +8,9 @@
 #include "raid/engine.h"
 #include "raid/journal_changes.h"
 #include "raid/placement.h"
+#include "raid/report.h"
 #include "raid/start.h"
+#include "raid/superblock_search.h"
 
 namespace nbdraid::raid {
 namespace {
@@ -23,6 +25,11 @@ absl::Status CheckTakesMembers(const Engine& engine) {
   return engine.roster.Health();
 }
 
+uint64_t BitmapBytes(const Engine& engine) {
+  const std::shared_ptr<Bitmap>& bitmap = engine.recorder.bitmap();
+  return bitmap ? bitmap->size() : 0;
+}
+
 absl::Status CheckFits(const Engine& engine, const Superblock& superblock,
                        const io::BlockDevice& device) {
   const uint64_t needed = engine.context.geometry.member_bytes();
@@ -31,9 +38,10 @@ absl::Status CheckFits(const Engine& engine, const Superblock& superblock,
                              "it is too small: a member needs ",
                              needed / io::kKiB, " KiB beside its superblock")));
   }
-  const std::shared_ptr<Bitmap>& bitmap = engine.recorder.bitmap();
-  return About(device, CheckPlacement(superblock, device.info(),
-                                      bitmap ? bitmap->size() : 0));
+  const absl::Status placed =
+      CheckPlacement(superblock, device.info(), BitmapBytes(engine));
+  if (placed.ok()) return placed;
+  return About(device, absl::InvalidArgumentError(placed.message()));
 }
 
 // Whether the bitmap has every region that was written since the member left.
@@ -51,15 +59,50 @@ bool BitmapCovers(const Engine& engine, const Superblock& former) {
       });
 }
 
-// Records a component that has just been added, and takes it out again if it
-// cannot be written.
+// The others say where the superblock is, if the device has grown since it
+// left.
+Task<absl::StatusOr<Superblock>> ReadFormer(const Engine& engine,
+                                            io::BlockDevice& device) {
+  const Superblock& newest = engine.recorder.newest();
+  Search search{.displaced = newest.metadata() == Metadata::k10};
+  for (const ComponentPtr& member : engine.roster.components())
+    search.likely_sectors.push_back(member->superblock.super_offset);
+  co_return OwnSuperblock(device,
+                          co_await FindSuperblocks(device, std::move(search)));
+}
+
+// Records a change that gives `component` a new job. It is an error too if the
+// component fails meanwhile.
+Task<absl::Status> RecordWith(Engine& engine, ComponentPtr component) {
+  CO_RETURN_IF_ERROR(co_await engine.recorder.Record());
+  const std::string& failure = component->standing.failure;
+  if (failure.empty()) co_return absl::OkStatus();
+  co_return About(*component, absl::UnavailableError(failure));
+}
+
+// Records a component that has just been added, or else takes it out again.
 Task<absl::Status> Enrol(Engine& engine, ComponentPtr component) {
-  CO_RETURN_IF_ERROR(co_await engine.recorder.Record());
-  if (component->standing.failure.empty()) co_return absl::OkStatus();
+  const absl::Status status = co_await RecordWith(engine, component);
+  if (status.ok()) co_return status;
+  // A rebuild may have it already, and must let go.
+  engine.roster.Fail(*component, status);
   engine.roster.Remove(*component);
-  CO_RETURN_IF_ERROR(co_await engine.recorder.Record());
-  co_return About(*component,
-                  absl::UnavailableError(component->standing.failure));
+  // If this fails it is tried again, before any write depends on it.
+  (co_await engine.recorder.Record()).IgnoreError();
+  co_return status;
+}
+
+// Takes back a --replace that could not be recorded.
+Task<> CancelReplacement(Engine& engine, ComponentPtr member, bool was_wanted) {
+  member->standing.wants_replacement &= was_wanted;
+  co_await engine.syncer.Suspend();
+  if (const int slot = member->standing.slot; slot >= 0 && !was_wanted) {
+    if (const ComponentPtr copy = engine.roster.Replacement(slot))
+      copy->standing = {.read_errors = copy->standing.read_errors};
+  }
+  engine.roster.Touch();
+  engine.syncer.Resume();
+  (co_await engine.recorder.Record()).IgnoreError();
 }
 
 }  // namespace
@@ -85,10 +128,15 @@ Task<absl::Status> RemoveDevice(Engine& engine, int number) {
     co_return About(*component, absl::FailedPreconditionError(
                                     "it is in use; --fail it first"));
   }
-  if (component->standing.role == DeviceRole::kJournal)
-    CO_RETURN_IF_ERROR(co_await RemoveJournal(engine, component));
+  const bool is_journal = component->standing.role == DeviceRole::kJournal;
+  if (is_journal) CO_RETURN_IF_ERROR(co_await RemoveJournal(engine, component));
   engine.roster.Remove(*component);
-  CO_RETURN_IF_ERROR(co_await RecordUnlessHalted(engine));
+  // A journal's leaving is recorded already, and the rest will follow.
+  if (const absl::Status status = co_await RecordUnlessHalted(engine);
+      !status.ok() && !is_journal) {
+    engine.roster.Add(component);
+    co_return status;
+  }
   if (engine.journal.log()) engine.journal.log()->ring.DropCopy(*component);
   co_return absl::OkStatus();
 }
@@ -100,14 +148,10 @@ Task<absl::Status> AddSpare(Engine& engine, DevicePtr device) {
       Superblock superblock,
       NewcomerSuperblock(
           engine, engine.roster.WithRole(DeviceRole::kActive)[0]->superblock));
-  PlaceAlike(superblock, device->info());
-  if (!CheckFits(engine, superblock, *device).ok() &&
-      !superblock.has(kFeatureBitmap | kPplFeatures)) {
-    // mdadm leaves far more room before the data than we need.
-    Place(superblock, device->info(), superblock.metadata(), false,
-          std::nullopt);
-  }
+  PlaceAlike(superblock, device->info(), engine.context.geometry.member_bytes(),
+             BitmapBytes(engine));
   CO_RETURN_IF_ERROR(CheckFits(engine, superblock, *device));
+  CO_RETURN_IF_ERROR(co_await CheckNotInArray(*device, Report(engine)));
   CO_RETURN_IF_ERROR(co_await Wipe(*device));
   auto spare = std::make_shared<Component>(
       engine.context.loop, std::move(device), std::move(superblock));
@@ -118,11 +162,12 @@ Task<absl::Status> AddSpare(Engine& engine, DevicePtr device) {
 
 Task<absl::Status> ReAddMember(Engine& engine, DevicePtr device) {
   CO_RETURN_IF_ERROR(CheckNewDevice(*device));
-  CO_ASSIGN_OR_RETURN(Superblock former, co_await ReadSuperblock(*device));
+  CO_ASSIGN_OR_RETURN(Superblock former, co_await ReadFormer(engine, *device));
+  CO_RETURN_IF_ERROR(co_await CheckNotInArray(*device, Report(engine)));
   CO_RETURN_IF_ERROR(CheckTakesMembers(engine));
   const Superblock& newest = engine.recorder.newest();
   const int slot = former.role();
-  if (!IsSameArray(former, newest) ||
+  if (!IsSameArray(former, newest) || former.has_unknown_fields ||
       (slot >= engine.context.geometry.members && slot != kRoleSpare) ||
       former.device_number >=
           std::max<size_t>(kMostDevices, newest.roles.size())) {
@@ -140,6 +185,7 @@ Task<absl::Status> ReAddMember(Engine& engine, DevicePtr device) {
       (former.features & ~kPplFeatures) | (newest.features & kPplFeatures);
   former.roles.resize(std::max(former.roles.size(), newest.roles.size()),
                       kRoleSpare);
+  TrimToDevice(former, device->info());
   CO_RETURN_IF_ERROR(CheckFits(engine, former, *device));
   const Standing standing{.rebuild_by_bitmap = slot != kRoleSpare &&
                                                BitmapCovers(engine, former)};
@@ -160,9 +206,11 @@ Task<absl::Status> ReplaceMember(Engine& engine, int number,
         *member, absl::FailedPreconditionError("it is not an active member"));
   }
   const int slot = member->standing.slot;
+  const bool was_wanted =
+      member->standing.wants_replacement || engine.roster.Replacement(slot);
+  ComponentPtr replacement;
   if (spare) {
-    CO_ASSIGN_OR_RETURN(const ComponentPtr replacement,
-                        FindDevice(engine, *spare));
+    CO_ASSIGN_OR_RETURN(replacement, FindDevice(engine, *spare));
     if (replacement == engine.roster.Replacement(slot))
       co_return absl::OkStatus();
     if (engine.roster.Replacement(slot)) {
@@ -177,7 +225,10 @@ Task<absl::Status> ReplaceMember(Engine& engine, int number,
   }
   member->standing.wants_replacement = true;
   engine.roster.Touch();
-  co_return co_await engine.recorder.Record();
+  const absl::Status status = co_await (
+      replacement ? RecordWith(engine, replacement) : engine.recorder.Record());
+  if (!status.ok()) co_await CancelReplacement(engine, member, was_wanted);
+  co_return status;
 }
 
 Uuid RandomUuid(io::Loop& loop) {
@@ -188,8 +239,6 @@ Uuid RandomUuid(io::Loop& loop) {
 
 absl::Status CheckNewDevice(const io::BlockDevice& device) {
   const io::DeviceInfo& info = device.info();
-  if (info.read_only)
-    return About(device, absl::PermissionDeniedError("it is read-only"));
   if (io::kPageSize % info.block_size != 0) {
     return About(
         device, absl::InvalidArgumentError("its blocks are larger than 4 KiB"));
@@ -199,6 +248,8 @@ absl::Status CheckNewDevice(const io::BlockDevice& device) {
         device, absl::InvalidArgumentError("it is too small: a member takes at "
                                            "least 4 MiB, and a journal 16"));
   }
+  if (info.read_only)
+    return About(device, absl::PermissionDeniedError("it is read-only"));
   return absl::OkStatus();
 }
 
@@ -218,9 +269,34 @@ absl::StatusOr<Superblock> NewcomerSuperblock(Engine& engine,
   return model;
 }
 
+Task<absl::Status> CheckNotInArray(io::BlockDevice& device, ArrayStatus array) {
+  CO_ASSIGN_OR_RETURN(const FoundSuperblocks found,
+                      co_await FindSuperblocks(device, {.all = true}));
+  for (const FoundSuperblock& one : found) {
+    if (!one.superblock.ok() || one.superblock->array_uuid != array.uuid)
+      continue;
+    for (const DeviceStatus& held : array.devices) {
+      // mdadm keeps a device's UUID, so disks that were clones may share it.
+      if (held.uuid == one.superblock->device_uuid &&
+          std::cmp_equal(held.number, one.superblock->device_number)) {
+        co_return AlreadyInArray(device, held.name);
+      }
+    }
+  }
+  co_return absl::OkStatus();
+}
+
+absl::Status AlreadyInArray(const io::BlockDevice& device,
+                            const std::string& held_as) {
+  return absl::FailedPreconditionError(
+      absl::StrCat(device.info().name, " is already in the array, as ", held_as,
+                   ", or is a copy of that; --remove that if it has failed"));
+}
+
 Task<absl::Status> Wipe(io::BlockDevice& device) {
-  const absl::Status status = co_await EraseSuperblocks(device);
-  co_return absl::IsNotFound(status) ? absl::OkStatus() : status;
+  CO_ASSIGN_OR_RETURN(const FoundSuperblocks found,
+                      co_await FindSuperblocks(device, {.all = true}));
+  co_return co_await EraseFound(device, found);
 }
 
 }  // namespace nbdraid::raid

@@ -2,6 +2,7 @@
 #define NBDRAID_RAID_MEMBER_CHANGES_H_
 
 #include <optional>
+#include <string>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -34,7 +35,13 @@ Uuid RandomUuid(io::Loop& loop);
 absl::Status CheckNewDevice(const io::BlockDevice& device);
 // `model`, with a free number and an identity of its own.
 absl::StatusOr<Superblock> NewcomerSuperblock(Engine& engine, Superblock model);
-// Erases the superblocks of whatever array it was in.
+// Refuses a device of `array` under another address, and so a copy of one too.
+io::Task<absl::Status> CheckNotInArray(io::BlockDevice& device,
+                                       ArrayStatus array);
+// That refusal, where the array has the device as `held_as`.
+absl::Status AlreadyInArray(const io::BlockDevice& device,
+                            const std::string& held_as);
+// Erases the superblocks of whatever array it was in, and of its clients'.
 io::Task<absl::Status> Wipe(io::BlockDevice& device);
 
 }  // namespace nbdraid::raid

@@ -1,6 +1,8 @@
 #include "raid/placement.h"
 
 #include <algorithm>
+#include <bit>
+#include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
@@ -31,6 +33,51 @@ void FillWithData(Superblock& superblock, uint64_t end_sector) {
                     kSectorsPerPage);
 }
 
+// The bitmap or the PPL. Linux needs it at the same distance from the
+// superblock on every member, so it never moves.
+ByteRange SharedArea(const Superblock& superblock, uint64_t bitmap_bytes,
+                     const io::DeviceInfo& device) {
+  if (bitmap_bytes > 0) return BitmapArea(superblock, bitmap_bytes, device);
+  ByteRange area = PplHeaderArea(superblock);
+  if (area.length == 0) return area;
+  const uint64_t sectors =
+      static_cast<uint32_t>(superblock.bitmap_offset) >> 16;
+  area.length = std::max(area.length, sectors * kSectorSize);
+  return area;
+}
+
+// Packs the small areas beside the superblock. Gives the sectors between which
+// the data may then lie.
+std::pair<uint64_t, uint64_t> Pack(Superblock& superblock,
+                                   const io::DeviceInfo& device,
+                                   uint64_t bitmap_bytes) {
+  const ByteRange shared = SharedArea(superblock, bitmap_bytes, device);
+  const uint64_t list = BadBlockBytes(superblock) > 0 ? kSectorsPerPage : 0;
+  const uint64_t own = superblock.super_offset;
+  const auto put_list = [&](uint64_t sector) {
+    if (list == 0) return;
+    superblock.bad_block_offset = static_cast<int32_t>(sector - own);
+    superblock.bad_block_sectors = kPageSectors;
+  };
+  if (superblock.metadata() != Metadata::k10) {
+    const uint64_t free_from = std::max(
+        own + 2 * kSectorsPerPage,
+        io::RoundUp(shared.offset + shared.length, kPageSize) / kSectorSize);
+    put_list(free_from);
+    return {free_from + list, device.size / kSectorSize};
+  }
+  uint64_t end = own;
+  if (shared.length > 0)
+    end = std::min(end, io::RoundDown(shared.offset, kPageSize) / kSectorSize);
+  if (list > 0 && shared.offset + shared.length <= (own - list) * kSectorSize) {
+    put_list(own - list);
+    return {0, std::min(end, own - list)};
+  }
+  end -= std::min(end, list);
+  put_list(end);
+  return {0, end};
+}
+
 }  // namespace
 
 ByteRange BadBlockArea(const Superblock& superblock) {
@@ -57,8 +104,11 @@ absl::Status CheckPlacement(const Superblock& superblock,
   const uint64_t sectors = device.size / kSectorSize;
   if (superblock.data_offset > sectors ||
       superblock.data_sectors > sectors - superblock.data_offset) {
-    return absl::DataLossError(
-        "it is smaller than its superblock says; was it truncated?");
+    return absl::DataLossError(absl::StrCat(
+        "it is smaller than its superblock says, ",
+        (superblock.data_offset + superblock.data_sectors) * kSectorSize,
+        " bytes; if it was truncated, put its size back or copy it to a larger "
+        "device"));
   }
   if (BadBlockBytes(superblock) > kPageSize)
     return absl::DataLossError("its bad-block list is larger than 4 KiB");
@@ -101,9 +151,9 @@ absl::Status CheckPlacement(const Superblock& superblock,
 
 void Place(Superblock& superblock, const io::DeviceInfo& device,
            Metadata metadata, bool bitmap,
-           std::optional<uint64_t> data_offset_bytes) {
+           std::optional<uint64_t> data_offset_bytes, uint64_t bitmap_room) {
   const int32_t bitmap_sectors =
-      bitmap ? static_cast<int32_t>(kBitmapRoom / kSectorSize) : 0;
+      bitmap ? static_cast<int32_t>(bitmap_room / kSectorSize) : 0;
   const bool at_end = metadata == Metadata::k10;
   superblock.super_offset = SuperblockSector(metadata, device.size);
   superblock.data_offset =
@@ -123,16 +173,56 @@ void Place(Superblock& superblock, const io::DeviceInfo& device,
                       : device.size / kSectorSize);
 }
 
-void PlaceAlike(Superblock& superblock, const io::DeviceInfo& device) {
-  if (superblock.metadata() != Metadata::k10) {
-    FillWithData(superblock, device.size / kSectorSize);
+void PlaceAlike(Superblock& superblock, const io::DeviceInfo& device,
+                uint64_t member_bytes, uint64_t bitmap_bytes) {
+  uint64_t end = device.size / kSectorSize;
+  if (superblock.metadata() == Metadata::k10) {
+    const uint64_t gap = superblock.super_offset - superblock.data_offset -
+                         superblock.data_sectors;
+    superblock.super_offset = SuperblockSector(Metadata::k10, device.size);
+    end = superblock.super_offset - std::min(gap, superblock.super_offset);
+  }
+  FillWithData(superblock, end);
+  const uint64_t needed = member_bytes / kSectorSize;
+  if (superblock.data_sectors >= needed &&
+      CheckPlacement(superblock, device, bitmap_bytes).ok()) {
     return;
   }
-  const uint64_t gap = superblock.super_offset - superblock.data_offset -
-                       superblock.data_sectors;
-  superblock.super_offset = SuperblockSector(Metadata::k10, device.size);
-  FillWithData(superblock, superblock.super_offset -
-                               std::min(gap, superblock.super_offset));
+  const auto [first, last] = Pack(superblock, device, bitmap_bytes);
+  const uint64_t usual = first > 0 ? kDefaultDataOffset / kSectorSize : 0;
+  const uint64_t most = std::min(last - std::min(last, needed),
+                                 std::max(superblock.data_offset, usual));
+  uint64_t offset = io::RoundDown(most, io::kMiB / kSectorSize);
+  if (offset < first) offset = io::RoundDown(most, kSectorsPerPage);
+  superblock.data_offset = std::max(offset, first);
+  FillWithData(superblock, last);
+}
+
+uint64_t DefaultDataOffset(uint64_t device_bytes, uint64_t chunk_bytes,
+                           std::optional<uint64_t> member_bytes) {
+  if (device_bytes < 2 * io::kGiB) return kDefaultDataOffset;
+  // A power of two up to 1/1024 of the device, that holds two chunks.
+  const uint64_t head_room =
+      std::min(128 * io::kMiB,
+               std::max(std::bit_floor(device_bytes / 1024), 2 * chunk_bytes));
+  const uint64_t unused =
+      device_bytes - std::min(device_bytes, member_bytes.value_or(0));
+  return std::clamp(io::RoundDown(unused, io::kMiB), kDefaultDataOffset,
+                    kDefaultDataOffset + head_room);
+}
+
+void TrimToDevice(Superblock& superblock, const io::DeviceInfo& device) {
+  const uint64_t sectors = device.size / kSectorSize;
+  if (superblock.role() != kRoleJournal && superblock.data_offset < sectors &&
+      superblock.data_sectors > sectors - superblock.data_offset) {
+    FillWithData(superblock, sectors);
+  }
+}
+
+bool IsDisplaced(const Superblock& superblock, const io::DeviceInfo& device) {
+  return superblock.metadata() == Metadata::k10 &&
+         superblock.super_offset !=
+             SuperblockSector(Metadata::k10, device.size);
 }
 
 }  // namespace nbdraid::raid

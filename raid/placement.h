@@ -13,6 +13,9 @@ namespace nbdraid::raid {
 
 // Where things lie on one device of an array.
 
+// The most that a bitmap of our making takes.
+inline constexpr uint64_t kBitmapRoom = 128 * io::kKiB;
+
 ByteRange BadBlockArea(const Superblock& superblock);
 // The bitmap and the PPL share a field, and so a place.
 ByteRange BitmapArea(const Superblock& superblock, uint64_t bytes,
@@ -29,14 +32,26 @@ absl::Status CheckPlacement(const Superblock& superblock,
 // that is left. That is nothing if the device is too small.
 void Place(Superblock& superblock, const io::DeviceInfo& device,
            Metadata metadata, bool bitmap,
-           std::optional<uint64_t> data_offset_bytes);
+           std::optional<uint64_t> data_offset_bytes,
+           uint64_t bitmap_room = kBitmapRoom);
 
 // The same for a device that joins an array: `superblock` is another member's,
-// whose offsets are kept.
-void PlaceAlike(Superblock& superblock, const io::DeviceInfo& device);
+// whose offsets are kept if they leave room for `member_bytes`. If not, it
+// gives up as little of the unused space as it must.
+void PlaceAlike(Superblock& superblock, const io::DeviceInfo& device,
+                uint64_t member_bytes, uint64_t bitmap_bytes);
 
-// The most that a bitmap of our making takes.
-inline constexpr uint64_t kBitmapRoom = 128 * io::kKiB;
+// Where data starts behind a 1.1 or 1.2 superblock. From 2 GiB on it leaves
+// what mdadm does, for Linux to reshape into, as far as `member_bytes` allows.
+uint64_t DefaultDataOffset(uint64_t device_bytes, uint64_t chunk_bytes,
+                           std::optional<uint64_t> member_bytes);
+
+// Ends a member's data area with its device, which may have shrunk. A journal's
+// is a ring, and stays as it is.
+void TrimToDevice(Superblock& superblock, const io::DeviceInfo& device);
+
+// Whether a 1.0 superblock is no longer where Linux looks for it.
+bool IsDisplaced(const Superblock& superblock, const io::DeviceInfo& device);
 
 }  // namespace nbdraid::raid
 

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -14,6 +15,7 @@
 #include "raid/array.h"
 #include "raid/geometry.h"
 #include "raid/superblock.h"
+#include "raid/superblock_search.h"
 
 namespace nbdraid::raid {
 
@@ -41,11 +43,24 @@ struct StartOptions {
   std::function<void(uint64_t, uint64_t)> progress;
 };
 
+// The bytes by which a file system or the like is recognised.
+struct Signature {
+  ByteRange magic;
+  bool partition_table = false;
+};
+
+// What is on a device that is to be overwritten.
+struct DevicePast {
+  FoundSuperblocks superblocks;
+  std::vector<Signature> signatures;  // All but those superblocks'.
+};
+
 struct CreateOptions {
   Level level = Level::kRaid5;
   std::optional<uint32_t> layout;
   uint64_t chunk_bytes = 512 * io::kKiB;
   std::optional<uint64_t> member_bytes;  // Unset: as much as fits.
+  // Unset: where the array that is on a device has it, if there is one.
   std::optional<uint64_t> data_offset_bytes;
   Metadata metadata = Metadata::k12;
   std::string name;
@@ -57,12 +72,15 @@ struct CreateOptions {
   std::vector<DevicePtr> members;  // By slot. Null leaves a slot empty.
   std::vector<DevicePtr> spares;
   std::vector<DevicePtr> journals;  // Two are mirrors.
+  // CreateArray looks for the superblocks of any device that is not here.
+  std::map<const io::BlockDevice*, DevicePast> pasts;
 };
 
 // The geometry that CreateArray would give, or its refusal. Touches nothing.
 absl::StatusOr<Geometry> PlanArray(const CreateOptions& options);
 
-// Overwrites whatever is on the devices.
+// Overwrites whatever is on the devices, and puts it back if that fails. A
+// read-only start is a trial, which can never write and uses no journal.
 io::Task<StartedArray> CreateArray(io::Loop& loop, CreateOptions options,
                                    StartOptions start = {});
 

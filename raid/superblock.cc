@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <functional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -9,6 +10,7 @@
 #include "io/crc32c.h"
 #include "io/little_endian.h"
 #include "io/status_macros.h"
+#include "raid/superblock_search.h"
 
 namespace nbdraid::raid {
 namespace {
@@ -19,9 +21,9 @@ using io::Load;
 using io::Store;
 using io::Task;
 
-constexpr uint32_t kMagic = 0xa92b4efc;
 constexpr uint32_t kMajorVersion = 1;
 constexpr size_t kMajorVersionAt = 4;
+constexpr size_t kFirstPaddingAt = 12;
 constexpr size_t kArrayUuidAt = 16;
 constexpr size_t kNameAt = 32;
 constexpr size_t kNameBytes = 32;
@@ -85,8 +87,8 @@ uint32_t Checksum(io::ConstBytes page, size_t role_count) {
 }
 
 uint32_t AnnexSeal(io::ConstBytes page) {
-  const uint32_t annex =
-      io::Crc32c(kMagic, page.subspan(kRunIdAt, kAnnexEnd - kRunIdAt));
+  const uint32_t annex = io::Crc32c(
+      kSuperblockMagic, page.subspan(kRunIdAt, kAnnexEnd - kRunIdAt));
   return io::Crc32c(annex, page.subspan(kUpdatedAt, kEventsEnd - kUpdatedAt));
 }
 
@@ -101,32 +103,22 @@ uint64_t EncodeTime(absl::Time time) {
   return micros / 1'000'000 | (micros % 1'000'000) << kSecondsBits;
 }
 
-absl::Status Named(const io::BlockDevice& device, const absl::Status& error) {
-  return {error.code(),
-          absl::StrCat(device.info().name, ": ", error.message())};
-}
-
-// The sectors at which `device` could have a superblock.
-std::vector<uint64_t> Places(const io::BlockDevice& device) {
-  if (device.info().size < 4 * kPageSize ||
-      kPageSize % device.info().block_size != 0) {
-    return {};
-  }
-  return {SuperblockSector(Metadata::k12, device.info().size),
-          SuperblockSector(Metadata::k11, device.info().size),
-          SuperblockSector(Metadata::k10, device.info().size)};
-}
-
-// One that names another place is the data of some other array.
-bool BelongsAt(io::ConstBytes page, uint64_t sector) {
-  return Load<uint32_t>(page, 0) == kMagic &&
-         Load<uint64_t>(page, kSuperOffsetAt) == sector;
+bool IsZero(io::ConstBytes bytes) {
+  return std::ranges::all_of(
+      bytes, [](std::byte byte) { return byte == std::byte{0}; });
 }
 
 }  // namespace
 
 std::string MetadataName(Metadata metadata) {
   return absl::StrCat("1.", static_cast<int>(metadata));
+}
+
+std::string MdLevelName(int32_t level) {
+  if (level == -1) return "linear";
+  if (level == -4) return "multipath";
+  if (level == -5) return "faulty";
+  return absl::StrCat(level < 0 ? "level" : "raid", level);
 }
 
 std::string FormatUuid(const Uuid& uuid) {
@@ -152,8 +144,9 @@ absl::StatusOr<Geometry> Superblock::geometry() const {
   if (has(kFeatureVolumeJournal))
     return PlainGeometry(member_sectors * kSectorSize);
   if (level < 4 || level > 6) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        "it is RAID level ", level, ", and nbdraid serves only 4, 5 and 6"));
+    return absl::InvalidArgumentError(
+        absl::StrCat("its level is ", MdLevelName(level),
+                     ", and nbdraid serves only RAID 4, 5 and 6"));
   }
   Geometry geometry{
       .level = static_cast<Level>(level),
@@ -172,24 +165,39 @@ uint64_t Superblock::EncodedBytes() const {
   return kRolesAt + roles.size() * sizeof(uint16_t);
 }
 
+bool IsSameArray(const Superblock& a, const Superblock& b) {
+  // Our first release stored microseconds, which mdadm does not keep.
+  const auto whole = [](absl::Time time) {
+    return absl::FromUnixSeconds(absl::ToUnixSeconds(time));
+  };
+  return a.array_uuid == b.array_uuid &&
+         (a.created == b.created || a.created == whole(b.created) ||
+          whole(a.created) == b.created);
+}
+
+bool IsSuperblockAt(io::ConstBytes page, uint64_t sector) {
+  return Load<uint32_t>(page, 0) == kSuperblockMagic &&
+         Load<uint64_t>(page, kSuperOffsetAt) == sector;
+}
+
 absl::StatusOr<Superblock> DecodeSuperblock(io::ConstBytes page) {
-  if (Load<uint32_t>(page, 0) != kMagic ||
-      Load<uint32_t>(page, kMajorVersionAt) != kMajorVersion) {
+  const auto version = Load<uint32_t>(page, kMajorVersionAt);
+  if (Load<uint32_t>(page, 0) != kSuperblockMagic || version == 0)
     return absl::NotFoundError("no md superblock");
-  }
   const size_t role_count = Load<uint32_t>(page, kRoleCountAt);
   Superblock block{.checksum = Load<uint32_t>(page, kChecksumAt)};
   if (role_count > kMostRoles || block.checksum != Checksum(page, role_count)) {
     return absl::DataLossError(
         "its md superblock is damaged: the checksum is wrong");
   }
-  const io::ConstBytes padding =
-      page.subspan(kPaddingAt, kRolesAt - kPaddingAt);
-  if (std::ranges::any_of(
-          padding, [](std::byte byte) { return byte != std::byte{0}; })) {
-    return absl::DataLossError(
-        "its md superblock uses fields that nbdraid does not know");
+  if (version != kMajorVersion) {
+    return absl::UnimplementedError(
+        absl::StrCat("its md superblock has version ", version,
+                     ", which nbdraid does not know"));
   }
+  block.has_unknown_fields =
+      Load<uint32_t>(page, kFirstPaddingAt) != 0 ||
+      !IsZero(page.subspan(kPaddingAt, kRolesAt - kPaddingAt));
   ForEachInteger(block, [&]<typename T>(size_t at, T& field) {
     field = Load<T>(page, at);
   });
@@ -222,7 +230,7 @@ absl::StatusOr<Superblock> DecodeSuperblock(io::ConstBytes page) {
 
 void EncodeSuperblock(const Superblock& superblock, io::Bytes page) {
   std::ranges::fill(page, std::byte{0});
-  Store<uint32_t>(page, 0, kMagic);
+  Store<uint32_t>(page, 0, kSuperblockMagic);
   Store<uint32_t>(page, kMajorVersionAt, kMajorVersion);
   ForEachInteger(superblock, [&]<typename T>(size_t at, const T& field) {
     Store<T>(page, at, field);
@@ -262,25 +270,7 @@ uint64_t SuperblockSector(Metadata metadata, uint64_t device_bytes) {
 }
 
 Task<absl::StatusOr<Superblock>> ReadSuperblock(io::BlockDevice& device) {
-  if (kPageSize % device.info().block_size != 0) {
-    co_return Named(
-        device, absl::InvalidArgumentError("its blocks are larger than 4 KiB"));
-  }
-  const io::Buffer page(kPageSize);
-  absl::StatusOr<Superblock> best = absl::NotFoundError("no md superblock");
-  for (const uint64_t sector : Places(device)) {
-    const absl::Status read =
-        co_await device.Read(sector * kSectorSize, page.bytes());
-    if (read.ok() && !BelongsAt(page.bytes(), sector)) continue;
-    absl::StatusOr<Superblock> found =
-        read.ok() ? DecodeSuperblock(page.bytes()) : read;
-    const bool better = found.ok()
-                            ? !best.ok() || found->created > best->created
-                            : absl::IsNotFound(best.status());
-    if (better) best = std::move(found);
-  }
-  if (!best.ok()) co_return Named(device, best.status());
-  co_return best;
+  co_return OwnSuperblock(device, co_await FindSuperblocks(device));
 }
 
 Task<absl::Status> WriteSuperblock(io::BlockDevice& device,
@@ -297,21 +287,11 @@ Task<absl::Status> WriteSuperblock(io::BlockDevice& device,
 }
 
 Task<absl::Status> EraseSuperblocks(io::BlockDevice& device) {
-  const io::Buffer page(kPageSize);
-  absl::Status result = absl::NotFoundError("no md superblock");
-  for (const uint64_t sector : Places(device)) {
-    absl::Status status =
-        co_await device.Read(sector * kSectorSize, page.bytes());
-    if (status.ok() && !BelongsAt(page.bytes(), sector)) continue;
-    std::ranges::fill(page.bytes(), std::byte{0});
-    if (status.ok()) {
-      status = co_await device.Write(sector * kSectorSize, page.bytes(),
-                                     io::Durability::kDurable);
-    }
-    if (!status.ok()) co_return Named(device, status);
-    result = status;
-  }
-  co_return result.ok() ? result : Named(device, result);
+  CO_ASSIGN_OR_RETURN(FoundSuperblocks found,
+                      co_await FindSuperblocks(device, {.all = true}));
+  if (found.empty()) co_return OwnSuperblock(device, found).status();
+  std::erase_if(found, std::mem_fn(&FoundSuperblock::nested));
+  co_return co_await EraseFound(device, found);
 }
 
 }  // namespace nbdraid::raid

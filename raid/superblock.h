@@ -25,8 +25,12 @@ enum class Metadata : uint8_t { k10, k11, k12 };
 
 // "1.2" and so on.
 std::string MetadataName(Metadata metadata);
+// "raid1", "linear" and so on, for any level that md has.
+std::string MdLevelName(int32_t level);
 // mdadm's form: four groups of eight digits, with colons.
 std::string FormatUuid(const Uuid& uuid);
+
+inline constexpr uint32_t kSuperblockMagic = 0xa92b4efc;
 
 // Bits of Superblock::features.
 inline constexpr uint32_t kFeatureBitmap = 0x1;
@@ -35,6 +39,7 @@ inline constexpr uint32_t kFeatureReshape = 0x4;
 inline constexpr uint32_t kFeatureBadBlocks = 0x8;
 inline constexpr uint32_t kFeatureReplacement = 0x10;
 inline constexpr uint32_t kFeatureRecoveryBitmap = 0x80;
+inline constexpr uint32_t kFeatureClustered = 0x100;
 inline constexpr uint32_t kFeatureJournal = 0x200;
 inline constexpr uint32_t kFeaturePpl = 0x400;
 inline constexpr uint32_t kFeatureMultiplePpls = 0x800;
@@ -95,6 +100,8 @@ struct Superblock {
   uint32_t chunk_sectors = 0;
   uint32_t raid_disks = 0;
   uint32_t logical_block_size = 0;
+  // A later md uses what is padding to us. Encoding would lose that.
+  bool has_unknown_fields = false;
 
   // The state of the array when this was written.
   uint32_t features = 0;
@@ -121,25 +128,28 @@ struct Superblock {
 };
 
 // An array that was created again with the same UUID is another array.
-inline bool IsSameArray(const Superblock& a, const Superblock& b) {
-  return a.array_uuid == b.array_uuid && a.created == b.created;
-}
+bool IsSameArray(const Superblock& a, const Superblock& b);
 
 // Both take one page. Decoding gives NotFound if it is no superblock at all,
-// and DataLoss if it is a damaged one.
+// DataLoss if it is a damaged one, and Unimplemented for a later version.
 absl::StatusOr<Superblock> DecodeSuperblock(io::ConstBytes page);
 void EncodeSuperblock(const Superblock& superblock, io::Bytes page);
+
+// Whether `page` is a superblock, damaged or not, that belongs at `sector`. One
+// that names another place is the data of some other array.
+bool IsSuperblockAt(io::ConstBytes page, uint64_t sector);
 
 // The sector of the superblock on a device of `device_bytes`.
 uint64_t SuperblockSector(Metadata metadata, uint64_t device_bytes);
 
-// Looks in all three places, and takes the newest array's. Errors are those of
+// The device's own, as superblock_search.h finds it. Errors are those of
 // DecodeSuperblock or of the device, and name the device.
 io::Task<absl::StatusOr<Superblock>> ReadSuperblock(io::BlockDevice& device);
 // Durable on return.
 io::Task<absl::Status> WriteSuperblock(io::BlockDevice& device,
                                        const Superblock& superblock);
-// Durably wipes every superblock, damaged ones too. NotFound if there is none.
+// Durably wipes every superblock, damaged and foreign ones too, but for those
+// in the data of the device's array. NotFound if there is none.
 io::Task<absl::Status> EraseSuperblocks(io::BlockDevice& device);
 
 }  // namespace nbdraid::raid

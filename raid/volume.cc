@@ -21,9 +21,8 @@ namespace {
 using io::Task;
 
 // Two CRCs with different polynomials. Journals store it, so it never changes.
-Uuid UuidOf(const VolumeOptions& options) {
-  const std::string text =
-      absl::StrCat(options.volume->info().size, " ", options.identity);
+Uuid UuidOf(const std::string& identity, uint64_t size) {
+  const std::string text = absl::StrCat(size, " ", identity);
   const auto* bytes = reinterpret_cast<const unsigned char*>(text.data());
   const std::array<uint64_t, 2> halves = {
       crc64_ecma_refl(0, bytes, text.size()),
@@ -38,7 +37,7 @@ Uuid UuidOf(const VolumeOptions& options) {
 Superblock VolumeSuperblock(io::Loop& loop, const VolumeOptions& options,
                             const Geometry& geometry) {
   const uint64_t sectors = geometry.rows * kSectorsPerPage;
-  return {.array_uuid = UuidOf(options),
+  return {.array_uuid = UuidOf(options.identity, options.volume->info().size),
           .created = loop.Now(),
           .level = static_cast<int32_t>(Level::kPlain),
           .member_sectors = sectors,
@@ -49,30 +48,44 @@ Superblock VolumeSuperblock(io::Loop& loop, const VolumeOptions& options,
           .data_sectors = sectors};
 }
 
-absl::Status CheckOwner(const Superblock& journal, const VolumeOptions& options,
-                        const Geometry& geometry) {
+// The size that the volume had when it last had this journal.
+absl::StatusOr<uint64_t> SizeKnownTo(const Superblock& journal,
+                                     const VolumeOptions& options) {
   const bool of_a_volume = journal.has(kFeatureVolumeJournal) &&
                            journal.device_number > 0 &&
                            journal.device_number < kMostDevices;
-  if (of_a_volume && journal.array_uuid == UuidOf(options))
-    return absl::OkStatus();
-  std::string way_out = "; leave it out";
-  if (of_a_volume &&
-      journal.member_sectors != geometry.rows * kSectorsPerPage) {
-    way_out = absl::StrCat(", of ", journal.member_sectors * io::kSectorSize,
-                           " bytes; if this one was resized while the journal "
-                           "was dirty, put its size back");
-  } else if (of_a_volume) {
-    way_out =
-        "; if it is this one's, give the same --volume-id as then, or none";
+  // The superblock has that size only in whole pages.
+  const uint64_t rounded = journal.member_sectors * io::kSectorSize;
+  for (uint64_t less = 0; of_a_volume && less < io::kPageSize; ++less) {
+    if (journal.array_uuid == UuidOf(options.identity, rounded - less))
+      return rounded - less;
   }
-  return absl::FailedPreconditionError(
-      absl::StrCat("it is not a journal of ", options.volume->info().name,
-                   ", but of another volume or array", way_out));
+  return absl::FailedPreconditionError(absl::StrCat(
+      "it is not a journal of ", options.volume->info().name,
+      ", but of another volume or array; ",
+      of_a_volume
+          ? "if it is this one's, give the same --volume-id as then, or none"
+          : "leave it out"));
+}
+
+// A log that holds nothing can start again for a volume of any size.
+Task<absl::Status> CheckResize(io::Loop& loop, DevicePtr journal,
+                               uint64_t old_size, const StartOptions& start) {
+  CO_ASSIGN_OR_RETURN(const JournalReport log,
+                      co_await ExamineJournal(loop, journal));
+  const bool damaged = log.damaged_tail || log.lost_records > 0;
+  if (log.data_entries == 0 && (!damaged || start.force))
+    co_return absl::OkStatus();
+  co_return About(
+      *journal,
+      absl::FailedPreconditionError(absl::StrCat(
+          "it may hold data for a volume of ", old_size,
+          " bytes, which has been resized since; put that size back, start "
+          "and stop the volume, and resize it then")));
 }
 
 Task<absl::StatusOr<std::vector<Candidate>>> ReadJournals(
-    const VolumeOptions& options, const Geometry& geometry,
+    io::Loop& loop, const VolumeOptions& options, const Geometry& geometry,
     const StartOptions& start) {
   std::vector<Candidate> journals;
   for (const DevicePtr& device : options.journals) {
@@ -84,21 +97,40 @@ Task<absl::StatusOr<std::vector<Candidate>>> ReadJournals(
                        "first, and a new journal is made with --add-journal"));
     }
     CO_ASSIGN_OR_RETURN(Superblock superblock, std::move(found));
-    CO_RETURN_IF_ERROR(
-        About(*device, CheckOwner(superblock, options, geometry)));
-    CO_RETURN_IF_ERROR(
-        About(*device, CheckPlacement(superblock, device->info())));
-    CO_RETURN_IF_ERROR(About(*device, CheckRing(superblock, geometry)));
+    const absl::StatusOr<uint64_t> size = SizeKnownTo(superblock, options);
+    CO_RETURN_IF_ERROR(About(*device, size.status()));
     if (!IsCurrent(superblock, options)) {
       start.notice(absl::StrCat(device->info().name,
                                 " is a stale journal and is left out"));
       continue;
     }
+    if (const absl::Status placed = CheckPlacement(superblock, device->info());
+        !placed.ok()) {
+      co_return About(*device, absl::DataLossError(absl::StrCat(
+                                   placed.message(),
+                                   "; after a clean stop it can be left out")));
+    }
+    CO_RETURN_IF_ERROR(About(*device, CheckRing(superblock, geometry)));
+    if (*size != options.volume->info().size)
+      CO_RETURN_IF_ERROR(co_await CheckResize(loop, device, *size, start));
     journals.push_back({.device = device,
                         .superblock = std::move(superblock),
                         .standing = {.role = DeviceRole::kJournal}});
   }
   co_return journals;
+}
+
+// Makes the journals those of `volume` at its present size. True if their log
+// was for another.
+bool Adopt(std::vector<Candidate>& journals, const Superblock& volume) {
+  if (journals.empty()) return false;
+  const bool resized =
+      Newest(journals).superblock.array_uuid != volume.array_uuid;
+  for (Candidate& journal : journals) {
+    journal.superblock.array_uuid = volume.array_uuid;
+    journal.superblock.member_sectors = volume.member_sectors;
+  }
+  return resized;
 }
 
 }  // namespace
@@ -131,8 +163,9 @@ Task<StartedArray> BuildVolume(io::Loop& loop, VolumeOptions options,
       loop, whole_pages, blueprint.newest,
       Standing{.role = DeviceRole::kActive, .slot = 0}));
 
-  CO_ASSIGN_OR_RETURN(const std::vector<Candidate> journals,
-                      co_await ReadJournals(options, geometry, start));
+  CO_ASSIGN_OR_RETURN(std::vector<Candidate> journals,
+                      co_await ReadJournals(loop, options, geometry, start));
+  const bool resized = Adopt(journals, blueprint.newest);
   if (!journals.empty()) blueprint.newest = Newest(journals).superblock;
   for (const Candidate& journal : journals) {
     const bool is_copy =
@@ -156,7 +189,11 @@ Task<StartedArray> BuildVolume(io::Loop& loop, VolumeOptions options,
       MakeEngine(loop, std::move(blueprint), start);
   engine->info.name = info.name;
   engine->info.size = info.size;
-  CO_RETURN_IF_ERROR(co_await RecoverLog(*engine, start));
+  if (resized && !engine->roster.WithRole(DeviceRole::kJournal).empty()) {
+    OpenEmptyLog(*engine);
+  } else {
+    CO_RETURN_IF_ERROR(co_await RecoverLog(*engine, start));
+  }
   co_return co_await Launch(std::move(engine), start);
 }
 

@@ -20,9 +20,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-// A killed server keeps its lock for a moment, while the kernel takes it apart.
-constexpr absl::Duration kLockPatience = absl::Seconds(2);
-
 absl::Status MakeRunDirectory(const std::string& path) {
   std::error_code error;
   fs::create_directories(fs::path(path).parent_path(), error);
@@ -89,6 +86,11 @@ absl::StatusOr<std::unique_ptr<ArrayDirectory>> ArrayDirectory::Claim(
   return directory;
 }
 
+bool ArrayDirectory::IsHeld(const std::string& path) {
+  const io::UniqueFd fd(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  return fd.valid() && flock(fd.get(), LOCK_SH | LOCK_NB) != 0;
+}
+
 ArrayDirectory::~ArrayDirectory() {
   Clear();
   rmdir(path_.c_str());
@@ -100,7 +102,8 @@ void ArrayDirectory::Clear() const {
     rmdir(PathOf(mount_point).c_str());
   }
 
-  for (const char* file : {kNbdSocket, kControlSocket, kPidFile, kLogFile}) {
+  for (const char* file : {kNbdSocket, kControlSocket, kPidFile, kLogFile,
+                           kClaimsFile, kNewClaimsFile}) {
     unlink(PathOf(file).c_str());
   }
 }

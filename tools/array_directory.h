@@ -6,9 +6,14 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "absl/time/time.h"
 #include "io/system/unique_fd.h"
 
 namespace nbdraid::tools {
+
+// A killed server keeps its locks for a moment, while the kernel takes it
+// apart.
+inline constexpr absl::Duration kLockPatience = absl::Seconds(2);
 
 // The sole right to an array's name, held as a lock on its directory. The
 // directory goes when this does.
@@ -18,6 +23,9 @@ class ArrayDirectory {
   // AlreadyExists means that a live server has it.
   static absl::StatusOr<std::unique_ptr<ArrayDirectory>> Claim(
       const std::string& name);
+
+  // Whether a live server has the directory at `path`.
+  static bool IsHeld(const std::string& path);
 
   ~ArrayDirectory();
 

@@ -14,6 +14,8 @@ inline constexpr char kNbdSocket[] = "nbd.sock";
 inline constexpr char kControlSocket[] = "ctl.sock";
 inline constexpr char kPidFile[] = "pid";
 inline constexpr char kLogFile[] = "log";
+inline constexpr char kClaimsFile[] = "claims";
+inline constexpr char kNewClaimsFile[] = "claims.new";
 inline constexpr const char* kMountPoints[] = {"md", "cache"};
 
 // The absolute path of the directory that holds one for each array. It need not

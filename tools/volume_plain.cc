@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
+#include "raid/component.h"
 #include "raid/superblock.h"
 
 namespace nbdraid::tools {
@@ -39,6 +40,7 @@ io::Task<raid::StartedArray> PlainVolume::Start(
     raid::DevicePtr volume, std::vector<raid::DevicePtr> journals,
     bool trust_cache, raid::StartOptions start) {
   const std::string name = volume->info().name;
+  volume_ = volume;
   if (absl::StatusOr<VolumeRecord> loaded = ledger_->Load(); loaded.ok()) {
     record_ = *std::move(loaded);
   } else if (start.force) {
@@ -97,6 +99,33 @@ absl::Status PlainVolume::CheckLedger() {
   if (!record.journals) record.journals.emplace();
   RETURN_IF_ERROR(ledger_->Save(record));
   return record == record_ ? absl::OkStatus() : ledger_->Save(record_);
+}
+
+io::Task<absl::Status> PlainVolume::CheckDiffers(io::BlockDevice& device) {
+  constexpr uint64_t kCompared = io::kMiB;
+  const uint64_t size = volume_->info().size;
+  if (device.info().size != size || size < kCompared)
+    co_return absl::OkStatus();
+  const io::Buffer before(kCompared);
+  const io::Buffer theirs(kCompared);
+  const io::Buffer after(kCompared);
+  CO_RETURN_IF_ERROR(
+      raid::About(*volume_, co_await volume_->Read(0, before.bytes())));
+  CO_RETURN_IF_ERROR(
+      raid::About(device, co_await device.Read(0, theirs.bytes())));
+  CO_RETURN_IF_ERROR(
+      raid::About(*volume_, co_await volume_->Read(0, after.bytes())));
+  bool blank = true;
+  for (uint64_t at = 0; at < kCompared; ++at) {
+    // Clients go on writing, so a byte counts only if it stood still.
+    if (before.data()[at] != after.data()[at]) continue;
+    if (theirs.data()[at] != after.data()[at]) co_return absl::OkStatus();
+    blank &= theirs.data()[at] == std::byte{0};
+  }
+  if (blank) co_return absl::OkStatus();
+  co_return absl::FailedPreconditionError(absl::StrCat(
+      device.info().name, " is the volume itself, ", volume_->info().name,
+      ", or a copy of it; zero the first MiB of a copy to use it"));
 }
 
 absl::Status PlainVolume::RecordStop(bool read_only, bool lost_data) {

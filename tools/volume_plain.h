@@ -35,6 +35,9 @@ class PlainVolume final : public cache::History {
                                      raid::StartOptions start);
   // Fails if a journal could not be recorded.
   absl::Status CheckLedger();
+  // Refuses the volume under another address. It has no UUID, so this goes by
+  // its size and its first bytes, unless those are zeros.
+  io::Task<absl::Status> CheckDiffers(io::BlockDevice& device);
   // To follow a successful Array::Stop, with how the array was before it.
   absl::Status RecordStop(bool read_only, bool lost_data);
 
@@ -51,6 +54,7 @@ class PlainVolume final : public cache::History {
 
   io::Loop& loop_;
   std::shared_ptr<VolumeLedger> ledger_;
+  raid::DevicePtr volume_;
   VolumeRecord record_;  // As it is in the ledger.
   bool was_dirty_ = false;
   std::optional<uint64_t> previous_run_id_;

@@ -7,7 +7,9 @@
 #include "absl/strings/str_cat.h"
 #include "cache/superblock.h"
 #include "io/status_macros.h"
+#include "raid/member_changes.h"
 #include "raid/superblock.h"
+#include "raid/superblock_search.h"
 #include "tools/volume_plain.h"
 
 namespace nbdraid::tools {
@@ -41,15 +43,18 @@ struct FoundCache {
   std::optional<std::string> origin_name;  // Unset if it cannot be read.
 };
 
-// Takes the caches out of `devices`. A device that has md's superblock too is
-// not one: its data may hold anything.
+// Takes the caches out of `devices`.
 io::Task<std::vector<FoundCache>> TakeCaches(std::vector<DevicePtr>& devices) {
   std::vector<FoundCache> caches;
   for (DevicePtr& device : devices) {
     const auto found = co_await cache::ReadSuperblock(*device);
     if (!found.ok() && !cache::IsUnusableSuperblock(found.status())) continue;
-    if (!absl::IsNotFound((co_await raid::ReadSuperblock(*device)).status()))
-      continue;
+    // A client's cache is not the size of the member that it shows through.
+    const bool fills_device =
+        found.ok() && found->device_bytes == device->info().size;
+    const auto md =
+        co_await raid::FindSuperblocks(*device, {.displaced = !fills_device});
+    if (!md.ok() || !IsCacheDespite(*md, *device, found)) continue;
     caches.push_back({.device = std::move(device)});
     if (found.ok()) caches.back().origin_name = found->origin_name;
   }
@@ -62,7 +67,8 @@ io::Task<std::optional<raid::Uuid>> ArrayOf(
     const raid::AssembleOptions& options) {
   if (options.uuid) co_return options.uuid;
   for (const DevicePtr& device : options.devices) {
-    const auto found = co_await raid::ReadSuperblock(*device);
+    const auto found = raid::OwnSuperblock(
+        *device, co_await raid::FindSuperblocks(*device, {.displaced = true}));
     if (found.ok()) co_return found->array_uuid;
   }
   co_return std::nullopt;
@@ -102,6 +108,13 @@ void EnsureNotice(raid::StartOptions& start) {
 }
 
 }  // namespace
+
+bool IsCacheDespite(const raid::FoundSuperblocks& md,
+                    const io::BlockDevice& device,
+                    const absl::StatusOr<cache::Superblock>& cache) {
+  return md.empty() || (md.front().foreign && cache.ok() &&
+                        cache->device_bytes == device.info().size);
+}
 
 io::Task<Stack::Started> Stack::Create(io::Loop& loop,
                                        raid::CreateOptions options,
@@ -168,20 +181,39 @@ Stack::Stack(io::Loop& loop, std::unique_ptr<raid::Array> array,
 
 Stack::~Stack() = default;
 
+std::optional<std::string> Stack::volume_identity() const {
+  if (volume_ == nullptr) return std::nullopt;
+  return volume_->origin_name();
+}
+
+io::Task<absl::Status> Stack::CheckNotHeld(io::BlockDevice& device) {
+  CO_RETURN_IF_ERROR(co_await raid::CheckNotInArray(device, array_->Status()));
+  if (const cache::CacheStatus cache = cache_.Status(); cache.attached()) {
+    const auto found = co_await cache::ReadSuperblock(device);
+    if (found.ok() && found->format_id == cache.format_id)
+      co_return raid::AlreadyInArray(device, cache.device);
+  }
+  if (volume_ == nullptr) co_return absl::OkStatus();
+  co_return co_await volume_->CheckDiffers(device);
+}
+
 io::Task<absl::Status> Stack::AddCache(DevicePtr device,
                                        uint64_t bucket_bytes) {
   CO_RETURN_IF_ERROR(cache_.CheckAttach(device->info(), bucket_bytes));
-  // One that is left would make the device pass for a member at assembly.
-  if (const absl::Status erased = co_await raid::EraseSuperblocks(*device);
-      !erased.ok() && !absl::IsNotFound(erased)) {
-    co_return erased;
-  }
-  co_return co_await cache_.Attach(std::move(device),
-                                   {.bucket_bytes = bucket_bytes});
+  CO_RETURN_IF_ERROR(co_await CheckNotHeld(*device));
+  // A superblock that is left would make it pass for a member at assembly.
+  CO_RETURN_IF_ERROR(co_await raid::Wipe(*device));
+  const absl::Status status =
+      co_await cache_.Attach(device, {.bucket_bytes = bucket_bytes});
+  // Or the next start would find a cache that was never added.
+  if (!status.ok() && !cache_.Status().attached())
+    (co_await cache::EraseSuperblock(*device)).IgnoreError();
+  co_return status;
 }
 
 io::Task<absl::Status> Stack::AddJournal(DevicePtr device) {
   if (volume_ != nullptr) CO_RETURN_IF_ERROR(volume_->CheckLedger());
+  CO_RETURN_IF_ERROR(co_await CheckNotHeld(*device));
   co_return co_await array_->AddJournal(std::move(device));
 }
 

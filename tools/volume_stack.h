@@ -3,16 +3,20 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
+#include <string>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "cache/cache.h"
+#include "cache/superblock.h"
 #include "io/loop.h"
 #include "io/sync.h"
 #include "io/task.h"
 #include "raid/array.h"
 #include "raid/start.h"
+#include "raid/superblock_search.h"
 #include "tools/volume_ledger.h"
 
 namespace nbdraid::tools {
@@ -25,6 +29,13 @@ struct BuildOptions {
   // cache was last in use.
   bool trust_cache = false;
 };
+
+// Whether a device with a cache's superblock is that cache. With md's too it is
+// not, as its data may hold anything; but one of a foreign format may be left
+// from before.
+bool IsCacheDespite(const raid::FoundSuperblocks& md,
+                    const io::BlockDevice& device,
+                    const absl::StatusOr<cache::Superblock>& cache);
 
 class PlainVolume;
 
@@ -48,8 +59,13 @@ class Stack {
 
   // For everything but I/O and what is below.
   raid::Array& array() { return *array_; }
+  // What tells a plain volume from all others. Unset for an array.
+  std::optional<std::string> volume_identity() const;
   // What clients read and write. Its Detach removes the cache device.
   cache::Cache& cache() { return cache_; }
+
+  // Refuses one of the stack's own devices under another address, or a copy.
+  io::Task<absl::Status> CheckNotHeld(io::BlockDevice& device);
 
   // Both overwrite whatever is on the device.
   io::Task<absl::Status> AddCache(

@@ -6,7 +6,9 @@ OFFSET = 4096
 FIELDS = {
     "features": (8, "<I"),
     "name": (32, "32s"),
+    "created": (64, "<Q"),
     "level": (72, "<I"),
+    "layout": (76, "<I"),
     "bitmap_offset": (96, "<I"),
     "data_offset": (128, "<Q"),
     "recovery_offset": (152, "<Q"),
@@ -14,6 +16,7 @@ FIELDS = {
     "resync_offset": (208, "<Q"),
     "checksum": (216, "<I"),
     "max_dev": (220, "<I"),
+    "padding": (240, "<I"),
 }
 
 

@@ -15,40 +15,99 @@
 namespace nbdraid::tools {
 namespace {
 
+// Sorts out devices by whether they belong to an array.
+class Selection {
+ public:
+  explicit Selection(const ArrayConfig& array) : array_(array) {}
+
+  // False if the device may yet be a 1.0 member that has grown.
+  bool Offer(const DeviceHeader& header) {
+    if (const auto* cache =
+            std::get_if<cache::Superblock>(&header.superblock)) {
+      caches_.emplace_back(header.name, cache->origin_name);
+      return true;
+    }
+    if (const auto* foreign =
+            std::get_if<raid::ForeignSuperblock>(&header.superblock)) {
+      if (foreign->array && foreign->array->uuid == array_.uuid) {
+        near_miss_ =
+            absl::StrCat(header.name, " is part of ", foreign->description,
+                         ", which nbdraid does not serve");
+      }
+      return true;
+    }
+    const auto& own = std::get<raid::Superblock>(header.superblock);
+    if (Take(header.name, own)) return true;
+    // Assembly decides which of a device's superblocks counts.
+    return std::ranges::any_of(header.others, [&](const auto& other) {
+      return other.metadata() == raid::Metadata::k10 &&
+             Take(header.name, other);
+    });
+  }
+
+  // Where to look for the members that were not found, if anywhere.
+  std::optional<raid::Search> NextSearch() const {
+    if (!members_.empty() && end_sectors_.empty()) return std::nullopt;
+    return raid::Search{.displaced = true, .likely_sectors = end_sectors_};
+  }
+
+  std::vector<std::string> Devices() const {
+    std::vector<std::string> devices = members_;
+    for (const auto& [name, origin] : caches_) {
+      if (uuids_.contains(origin)) devices.push_back(name);
+    }
+    return devices;
+  }
+
+  const std::string& near_miss() const { return near_miss_; }
+
+ private:
+  bool Take(const std::string& name, const raid::Superblock& member) {
+    if (array_.Matches(member.array_uuid, member.name)) {
+      members_.push_back(name);
+      uuids_.insert(raid::FormatUuid(member.array_uuid));
+      if (member.metadata() == raid::Metadata::k10)
+        end_sectors_.push_back(member.super_offset);
+      return true;
+    }
+    if (member.array_uuid == array_.uuid) {
+      near_miss_ =
+          absl::StrCat("the array with the UUID of ", array_.name, " is named ",
+                       member.name, ", not ", array_.superblock_name,
+                       "; correct the name, or leave it out");
+    }
+    return false;
+  }
+
+  const ArrayConfig& array_;
+  std::vector<std::string> members_;
+  std::set<std::string> uuids_;
+  std::vector<uint64_t> end_sectors_;
+  std::vector<std::pair<std::string, std::string>> caches_;
+  std::string near_miss_;
+};
+
 // Those of `candidates` that belong to the array.
 absl::StatusOr<std::vector<std::string>> FindDevices(
     const ArrayConfig& array, const std::vector<std::string>& candidates) {
   ASSIGN_OR_RETURN(const auto loop, io::SystemLoop::Create());
-  std::vector<std::string> devices;
-  std::set<std::string> uuids;
-  std::vector<std::pair<std::string, std::string>> caches;
-  std::optional<std::string> other_name;
+  Selection selection(array);
+  std::vector<std::string> left;
+  const auto offer = [&](const std::string& name, const raid::Search& search) {
+    const auto header = loop->Run(ReadDeviceHeader(*loop, name, search));
+    return header.ok() ? selection.Offer(*header)
+                       : !absl::IsNotFound(header.status());
+  };
   for (const std::string& name : candidates) {
-    const absl::StatusOr<DeviceHeader> header =
-        loop->Run(ReadDeviceHeader(*loop, name));
-    if (!header.ok()) continue;
-    if (const auto* cache =
-            std::get_if<cache::Superblock>(&header->superblock)) {
-      caches.emplace_back(name, cache->origin_name);
-    } else if (const auto& member =
-                   std::get<raid::Superblock>(header->superblock);
-               array.Matches(member.array_uuid, member.name)) {
-      devices.push_back(name);
-      uuids.insert(raid::FormatUuid(member.array_uuid));
-    } else if (member.array_uuid == array.uuid) {
-      other_name = member.name;
-    }
+    if (!offer(name, {})) left.push_back(name);
   }
-  for (const auto& [name, origin] : caches) {
-    if (uuids.contains(origin)) devices.push_back(name);
+  if (const std::optional<raid::Search> search = selection.NextSearch()) {
+    for (const std::string& name : left) offer(name, *search);
   }
-  if (!devices.empty()) return devices;
-  if (other_name) {
-    return absl::NotFoundError(
-        absl::StrCat(array.origin, array.origin.empty() ? "" : ": ",
-                     "the array with the UUID of ", array.name, " is named ",
-                     *other_name, ", not ", array.superblock_name,
-                     "; correct the name, or leave it out"));
+  if (auto devices = selection.Devices(); !devices.empty()) return devices;
+  if (!selection.near_miss().empty()) {
+    return absl::NotFoundError(absl::StrCat(
+        array.origin, array.origin.empty() ? "" : ": ", selection.near_miss()));
   }
   return absl::NotFoundError(absl::StrCat(
       "found no device of ", array.name,

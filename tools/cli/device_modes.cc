@@ -4,6 +4,7 @@
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
 #include "io/system/open_device.h"
+#include "tools/claims.h"
 #include "tools/cli/device_header.h"
 #include "tools/cli/journal_report.h"
 #include "tools/cli/modes.h"
@@ -11,6 +12,7 @@
 #include "tools/config/config.h"
 #include "tools/terminal.h"
 #include "tools/text.h"
+#include "tools/volume_stack.h"
 
 namespace nbdraid::tools {
 namespace {
@@ -38,8 +40,8 @@ Outcome DescribeEach(const Command& command, const Describe& describe) {
   int exit_status = kExitSuccess;
   std::vector<std::string> texts;
   for (const std::string& name : names) {
-    const absl::StatusOr<DeviceHeader> header =
-        loop->Run(ReadDeviceHeader(*loop, name));
+    const absl::StatusOr<DeviceHeader> header = loop->Run(ReadDeviceHeader(
+        *loop, name, {.displaced = !command.operands.empty()}));
     if (!header.ok() && command.operands.empty()) continue;
     const absl::StatusOr<std::string> text =
         header.ok() ? describe(*loop, *header) : header.status();
@@ -56,16 +58,33 @@ Outcome DescribeEach(const Command& command, const Describe& describe) {
   return exit_status;
 }
 
-io::Task<int> ZeroSuperblock(io::SystemLoop& loop, std::string name) {
+// NotFound if there is nothing to erase.
+io::Task<absl::Status> EraseOwn(io::BlockDevice& device, bool force) {
+  CO_ASSIGN_OR_RETURN(
+      raid::FoundSuperblocks found,
+      co_await raid::FindSuperblocks(device, {.all = true, .displaced = true}));
+  if (!force) {
+    CO_ASSIGN_OR_RETURN(const Claims claims, co_await ClaimsOf(device, found));
+    CO_RETURN_IF_ERROR(CheckUnclaimed(claims));
+  }
+  const bool is_cache =
+      IsCacheDespite(found, device, co_await cache::ReadSuperblock(device));
+  std::erase_if(found,
+                [](const raid::FoundSuperblock& one) { return one.nested; });
+  CO_RETURN_IF_ERROR(co_await raid::EraseFound(device, found));
+  if (is_cache) co_return co_await cache::EraseSuperblock(device);
+  co_return absl::OkStatus();
+}
+
+io::Task<int> ZeroSuperblock(io::SystemLoop& loop, std::string name,
+                             bool force) {
   const auto device = co_await io::OpenDevice(loop, name);
-  if (!device.ok()) {
-    Say(absl::StrCat(device.status().message(), " - not zeroing"));
+  const absl::Status status =
+      device.ok() ? co_await EraseOwn(**device, force) : device.status();
+  if (!device.ok() || absl::IsFailedPrecondition(status)) {
+    Say(absl::StrCat(status.message(), " - not zeroing"));
     co_return kExitUsage;  // As mdadm has it.
   }
-  const absl::Status member = co_await raid::EraseSuperblocks(**device);
-  const absl::Status status = absl::IsNotFound(member)
-                                  ? co_await cache::EraseSuperblock(**device)
-                                  : member;
   if (absl::IsNotFound(status)) {
     Say(absl::StrCat("Unrecognised md component device - ", name));
   } else if (!status.ok()) {
@@ -109,8 +128,11 @@ Outcome RunZeroSuperblock(const Command& command) {
   if (command.operands.empty()) return NoDevices();
   ASSIGN_OR_RETURN(const auto loop, io::SystemLoop::Create());
   int exit_status = kExitSuccess;
-  for (const std::string& name : command.operands)
-    exit_status = std::max(exit_status, loop->Run(ZeroSuperblock(*loop, name)));
+  for (const std::string& name : command.operands) {
+    exit_status =
+        std::max(exit_status,
+                 loop->Run(ZeroSuperblock(*loop, name, command.server.force)));
+  }
   return exit_status;
 }
 

@@ -99,7 +99,8 @@ constexpr ModeInfo kModes[] = {
      RunSet},
     {Mode::kZeroSuperblock, "zero-superblock", 0, "--zero-superblock DEVICE...",
      "Erase a device's superblock",
-     "The device is then no part of any array. It must not be in use.",
+     "The device is then no part of any array. It must not be in use, at any "
+     "address. md's other formats are erased too.",
      "nbdraid --zero-superblock d0.img", RunZeroSuperblock},
 };
 

@@ -20,8 +20,32 @@ constexpr int kLabelWidth = 15;
 
 // The superblock may be of any array that Linux can make, or hold nonsense.
 std::string LevelOf(const Superblock& superblock) {
-  return superblock.level < 0 ? "linear"
-                              : absl::StrCat("raid", superblock.level);
+  return raid::MdLevelName(superblock.level);
+}
+
+// Empty for a level that has none.
+std::string LayoutOf(const Superblock& superblock) {
+  const uint32_t layout = superblock.layout;
+  if (superblock.level == 5 || superblock.level == 6)
+    return raid::LayoutName(layout);
+  if (superblock.level != 10) return "";
+  // Near copies, far copies, and whether the far ones are offset instead.
+  const uint32_t near = layout & 0xff;
+  const uint32_t far = layout >> 8 & 0xff;
+  if (far <= 1) return absl::StrCat("near=", near);
+  return absl::StrCat(near > 1 ? absl::StrCat("near=", near, ", ") : "",
+                      (layout & 0x10000) != 0 ? "offset=" : "far=", far);
+}
+
+// What keeps nbdraid from serving the array, or Linux from finding it.
+void AddRarities(FieldList& fields, const DeviceHeader& header,
+                 const Superblock& superblock) {
+  if (!header.bitmap.empty()) fields.Add("Bitmap Kind", header.bitmap);
+  if (superblock.has(raid::kFeatureClustered)) fields.Add("Clustered", "yes");
+  if (superblock.has_unknown_fields)
+    fields.Add("Newer Fields", "in use; nbdraid does not know them");
+  if (raid::IsDisplaced(superblock, header.device->info()))
+    fields.Add("Device Size", "has grown; the superblock is not at its end");
 }
 
 std::string RoleOf(const Superblock& superblock) {
@@ -119,6 +143,7 @@ std::string MemberText(const DeviceHeader& header,
     fields.Add("Internal Bitmap", absl::StrCat(superblock.bitmap_offset,
                                                " sectors from superblock"));
   }
+  AddRarities(fields, header, superblock);
   if (superblock.has(raid::kFeatureMirroredJournal)) {
     fields.Add("Journal",
                "mirrored; remove one mirror before Linux takes the array");
@@ -138,9 +163,10 @@ std::string MemberText(const DeviceHeader& header,
   fields.Add("Checksum", absl::StrFormat("%x - correct", superblock.checksum));
   fields.Add("Events", superblock.events);
   fields.Gap();
-  if (superblock.level == 5 || superblock.level == 6)
-    fields.Add("Layout", raid::LayoutName(superblock.layout));
-  fields.Add("Chunk Size", absl::StrCat(superblock.chunk_sectors / 2, "K"));
+  if (const std::string layout = LayoutOf(superblock); !layout.empty())
+    fields.Add("Layout", layout);
+  if (superblock.level != 1)
+    fields.Add("Chunk Size", absl::StrCat(superblock.chunk_sectors / 2, "K"));
   return absl::StrCat(Printable(header.name), ":\n", fields.text(),
                       "\n   Device Role : ", RoleOf(superblock),
                       "\n   Array State : ", SlotStates(superblock),
@@ -165,7 +191,9 @@ std::string MemberJson(const DeviceHeader& header,
        {"metadata", raid::MetadataName(superblock.metadata())},
        {"features", superblock.features},
        {"level", LevelOf(superblock)},
-       {"layout", raid::LayoutName(superblock.layout)},
+       {"layout", superblock.level == 4 || superblock.level == -1
+                      ? raid::LayoutName(superblock.layout)
+                      : LayoutOf(superblock)},
        {"raid_devices", superblock.raid_disks},
        {"chunk_bytes", superblock.chunk_sectors * io::kSectorSize},
        {"size_bytes", geometry.ok() ? Json(geometry->array_bytes()) : Json()},
@@ -230,9 +258,50 @@ std::string DescribeCache(const std::string& name,
   return absl::StrCat(Printable(name), ":\n", fields.text());
 }
 
+std::string DescribeForeign(const std::string& name,
+                            const raid::ForeignSuperblock& foreign,
+                            Format format) {
+  const auto& array = foreign.array;
+  const std::string level =
+      array ? raid::MdLevelName(array->level) : "container";
+  const std::string uuid = array ? raid::FormatUuid(array->uuid) : "";
+  if (format == Format::kBrief) {
+    return absl::StrCat("# ", Printable(name), " is part of ",
+                        foreign.description, "\n");
+  }
+  if (format == Format::kExport) {
+    return ExportLine("MD_METADATA", foreign.metadata) +
+           ExportLine("MD_LEVEL", level) +
+           (array ? ExportLine("MD_UUID", uuid) : "");
+  }
+  if (format == Format::kJson) {
+    return Dump({{"device", name},
+                 {"role", "foreign"},
+                 {"metadata", foreign.metadata},
+                 {"level", level},
+                 {"uuid", array ? Json(uuid) : Json()}});
+  }
+  FieldList fields(kLabelWidth);
+  fields.Add("Version", foreign.metadata);
+  fields.Add("Part Of", absl::StrCat(foreign.description,
+                                     ", which nbdraid does not serve"));
+  fields.Add("Raid Level", level);
+  if (array) {
+    fields.Add("Raid Devices", array->raid_disks);
+    fields.Add("Array UUID", uuid);
+    fields.Add("Creation Time", CalendarTime(array->created));
+    fields.Add("Update Time", CalendarTime(array->updated));
+  }
+  return absl::StrCat(Printable(name), ":\n", fields.text());
+}
+
 }  // namespace
 
 std::string DescribeHeader(const DeviceHeader& header, Format format) {
+  if (const auto* foreign =
+          std::get_if<raid::ForeignSuperblock>(&header.superblock)) {
+    return DescribeForeign(header.name, *foreign, format);
+  }
   if (const auto* cache = std::get_if<cache::Superblock>(&header.superblock))
     return DescribeCache(header.name, *cache, format);
   const auto& superblock = std::get<Superblock>(header.superblock);
@@ -249,8 +318,10 @@ io::Task<absl::StatusOr<std::string>> DescribeBadBlocks(
   if (superblock == nullptr || raid::BadBlockBytes(*superblock) == 0) {
     co_return absl::StrCat("No bad-blocks list configured on ", name, "\n");
   }
+  Superblock trimmed = *superblock;
+  raid::TrimToDevice(trimmed, header.device->info());
   const absl::StatusOr<raid::BadBlocks> list =
-      co_await raid::ReadBadBlocks(*header.device, *superblock);
+      co_await raid::ReadBadBlocks(*header.device, trimmed);
   if (!list.ok()) {
     co_return absl::DataLossError(
         absl::StrCat(header.name, ": ", list.status().message()));

@@ -9,7 +9,9 @@
 #include <memory>
 #include <type_traits>
 
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "cache/layout.h"
 #include "io/status_macros.h"
 #include "io/system/unique_fd.h"
 #include "tools/text.h"
@@ -18,11 +20,32 @@ namespace nbdraid::tools {
 namespace {
 
 // Signatures lie within this much of either end.
-constexpr uint64_t kEdgeBytes = io::kMiB;
+constexpr uint64_t kEdgeBytes = 2304 * io::kKiB;
+// ZFS has the most: 128 in each of four labels.
+constexpr int kMostSignatures = 1024;
+
+using Probe = std::unique_ptr<std::remove_pointer_t<blkid_probe>,
+                              decltype(&blkid_free_probe)>;
+
+// Leaves zeros for the pages that cannot be read, and gives the first error.
+io::Task<absl::Status> ReadWhatCanBe(io::BlockDevice& device, uint64_t offset,
+                                     io::Bytes bytes) {
+  if ((co_await device.Read(offset, bytes)).ok()) co_return absl::OkStatus();
+  absl::Status first;
+  for (uint64_t at = 0; at < bytes.size(); at += io::kPageSize) {
+    const io::Bytes page =
+        bytes.subspan(at, std::min(io::kPageSize, bytes.size() - at));
+    const absl::Status status = co_await device.Read(offset + at, page);
+    if (!status.ok()) std::ranges::fill(page, std::byte{0});
+    first.Update(status);
+  }
+  co_return first;
+}
 
 // libblkid wants a file, which a device behind a URI is not. This makes one of
 // the same size, with the same bytes at both ends.
-io::Task<absl::StatusOr<io::UniqueFd>> CopyEdges(io::BlockDevice& device) {
+io::Task<absl::StatusOr<io::UniqueFd>> CopyEdges(io::BlockDevice& device,
+                                                 absl::Status& unreadable) {
   const uint64_t size =
       io::RoundDown(device.info().size, device.info().block_size);
   io::UniqueFd copy(memfd_create("edges", MFD_CLOEXEC));
@@ -31,7 +54,7 @@ io::Task<absl::StatusOr<io::UniqueFd>> CopyEdges(io::BlockDevice& device) {
   }
   const io::Buffer buffer(std::min(kEdgeBytes, size));
   for (const uint64_t offset : {uint64_t{0}, size - buffer.size()}) {
-    CO_RETURN_IF_ERROR(co_await device.Read(offset, buffer.bytes()));
+    unreadable.Update(co_await ReadWhatCanBe(device, offset, buffer.bytes()));
     if (pwrite(copy.get(), buffer.data(), buffer.size(), offset) < 0) {
       co_return absl::ErrnoToStatus(errno, "cannot fill a file in memory");
     }
@@ -39,68 +62,120 @@ io::Task<absl::StatusOr<io::UniqueFd>> CopyEdges(io::BlockDevice& device) {
   co_return copy;
 }
 
-std::string FindSignature(int file, uint32_t sector_size) {
-  const std::unique_ptr<std::remove_pointer_t<blkid_probe>,
-                        decltype(&blkid_free_probe)>
-      probe(blkid_new_probe(), blkid_free_probe);
-  if (probe == nullptr || blkid_probe_set_device(probe.get(), file, 0, 0) != 0)
-    return "";
-  blkid_probe_set_sectorsize(probe.get(), sector_size);
-  blkid_probe_set_superblocks_flags(probe.get(),
-                                    BLKID_SUBLKS_TYPE | BLKID_SUBLKS_USAGE);
-  blkid_probe_enable_partitions(probe.get(), 1);
-  const auto value = [&](const char* name) -> std::string {
-    const char* text = nullptr;
-    return blkid_probe_lookup_value(probe.get(), name, &text, nullptr) == 0
-               ? text
-               : "";
-  };
-  while (blkid_do_probe(probe.get()) == 0) {
-    if (const std::string type = value("TYPE"); !type.empty()) {
-      return absl::StrCat(
-          value("USAGE") == "filesystem" ? "holds a file system" : "holds data",
-          " (", type, ")");
-    }
-    // Atari's table has no magic number, and random bytes often pass for it.
-    if (const std::string type = value("PTTYPE");
-        !type.empty() && type != "atari") {
-      return absl::StrCat("holds a partition table (", type, ")");
-    }
+std::string Value(const Probe& probe, const char* name) {
+  const char* text = nullptr;
+  return blkid_probe_lookup_value(probe.get(), name, &text, nullptr) == 0 ? text
+                                                                          : "";
+}
+
+// Empty for what may be there by chance.
+std::string DescribeMatch(const Probe& probe) {
+  if (!Value(probe, "SBBADCSUM").empty()) return "";
+  if (const std::string type = Value(probe, "TYPE"); !type.empty()) {
+    const bool file_system = Value(probe, "USAGE") == "filesystem";
+    return absl::StrCat(file_system ? "holds a file system" : "holds data",
+                        " (", type, ")");
   }
-  return "";
+  // Atari's table has no magic number, and random bytes often pass for it.
+  const std::string type = Value(probe, "PTTYPE");
+  if (type.empty() || type == "atari") return "";
+  return absl::StrCat("holds a partition table (", type, ")");
+}
+
+std::optional<raid::Signature> SignatureOfMatch(const Probe& probe) {
+  const bool table = Value(probe, "TYPE").empty();
+  raid::Signature signature{.partition_table = table};
+  size_t length = 0;
+  if (!absl::SimpleAtoi(
+          Value(probe, table ? "PTMAGIC_OFFSET" : "SBMAGIC_OFFSET"),
+          &signature.magic.offset) ||
+      blkid_probe_lookup_value(probe.get(), table ? "PTMAGIC" : "SBMAGIC",
+                               nullptr, &length) != 0) {
+    return std::nullopt;
+  }
+  signature.magic.length = length;
+  return signature;
+}
+
+// Erases each signature from `copy` as it is found, since one hides the next: a
+// GPT's backup counts only once its primary is gone.
+void FindSignatures(int copy, uint32_t sector_size, Contents& contents) {
+  const Probe probe(blkid_new_probe(), blkid_free_probe);
+  if (probe == nullptr || blkid_probe_set_device(probe.get(), copy, 0, 0) != 0)
+    return;
+  blkid_probe_set_sectorsize(probe.get(), sector_size);
+  blkid_probe_set_superblocks_flags(
+      probe.get(), BLKID_SUBLKS_TYPE | BLKID_SUBLKS_USAGE | BLKID_SUBLKS_MAGIC |
+                       BLKID_SUBLKS_BADCSUM);
+  blkid_probe_enable_partitions(probe.get(), 1);
+  blkid_probe_set_partitions_flags(probe.get(),
+                                   BLKID_PARTS_MAGIC | BLKID_PARTS_FORCE_GPT);
+  for (int i = 0; i < kMostSignatures && blkid_do_probe(probe.get()) == 0;
+       ++i) {
+    if (contents.description.empty())
+      contents.description = DescribeMatch(probe);
+    const std::optional<raid::Signature> signature = SignatureOfMatch(probe);
+    if (!signature) continue;
+    const auto covers = [&](const raid::FoundSuperblock& one) {
+      return raid::Overlap(one.place, signature->magic);
+    };
+    if (std::ranges::none_of(contents.past.superblocks, covers))
+      contents.past.signatures.push_back(*signature);
+    blkid_do_wipe(probe.get(), /*dryrun=*/0);
+  }
+}
+
+std::string DescribeSuperblock(const raid::FoundSuperblock& own) {
+  if (own.foreign) return absl::StrCat("is part of ", own.foreign->description);
+  if (!own.superblock.ok()) {
+    return absl::IsDataLoss(own.superblock.status())
+               ? "holds a damaged md superblock"
+               : "holds an md superblock of a later version";
+  }
+  const raid::Superblock& superblock = *own.superblock;
+  if (superblock.has(raid::kFeatureVolumeJournal))
+    return "is a plain volume's journal, and may hold data that the volume "
+           "lacks";
+  return absl::StrCat("is part of an array ('", superblock.name, "', ",
+                      raid::MdLevelName(superblock.level), ", created ",
+                      CalendarTime(superblock.created), ")");
 }
 
 }  // namespace
 
 io::Task<absl::StatusOr<Contents>> FindContents(io::BlockDevice& device) {
-  if (device.info().size < io::kPageSize) co_return Contents{};
-  const absl::StatusOr<raid::Superblock> found =
-      co_await raid::ReadSuperblock(device);
-  if (found.ok() && found->has(raid::kFeatureVolumeJournal)) {
-    co_return Contents{
-        "is a plain volume's journal, and may hold data that the volume lacks",
-        *found};
+  Contents contents;
+  const io::DeviceInfo& info = device.info();
+  // Nothing takes such a device, and the refusal says why.
+  if (info.size < io::kPageSize || io::kPageSize % info.block_size != 0)
+    co_return contents;
+  raid::FoundSuperblocks& found = contents.past.superblocks;
+  CO_ASSIGN_OR_RETURN(found, co_await raid::FindSuperblocks(
+                                 device, {.all = true, .displaced = true}));
+  CO_ASSIGN_OR_RETURN(contents.claims, co_await ClaimsOf(device, found));
+  if (!found.empty()) {
+    contents.description = DescribeSuperblock(found.front());
+    if (found.front().superblock.ok())
+      contents.superblock = *found.front().superblock;
   }
-  if (found.ok()) {
-    co_return Contents{absl::StrCat("is part of an array ('", found->name,
-                                    "', raid", found->level, ", created ",
-                                    CalendarTime(found->created), ")"),
-                       *found};
+  // A cache holds nothing that could be lost, but must not come back either.
+  if (found.empty() && !contents.claims.empty()) {
+    contents.past.signatures.push_back(
+        {.magic = {.offset = cache::kSuperblockOffset,
+                   .length = io::kSectorSize}});
   }
-  if (absl::IsDataLoss(found.status()))
-    co_return Contents{.description = "holds a damaged md superblock"};
-  const absl::StatusOr<io::UniqueFd> copy = co_await CopyEdges(device);
-  if (!copy.ok()) {
-    co_return absl::Status(
-        copy.status().code(),
-        absl::StrCat("cannot see what is on ", device.info().name, ": ",
-                     copy.status().message()));
-  }
+  absl::Status unreadable;
+  CO_ASSIGN_OR_RETURN(const io::UniqueFd copy,
+                      co_await CopyEdges(device, unreadable));
   // A file may be the image of a disk with either size of sector.
-  std::string description = FindSignature(copy->get(), io::kSectorSize);
-  if (description.empty())
-    description = FindSignature(copy->get(), io::kPageSize);
-  co_return Contents{.description = description};
+  for (const uint32_t sector_size : {io::kSectorSize, io::kPageSize})
+    FindSignatures(copy.get(), sector_size, contents);
+  if (contents.description.empty() && !unreadable.ok()) {
+    contents.doubt = {unreadable.code(),
+                      absl::StrCat("cannot see what is on ", info.name, ": ",
+                                   unreadable.message())};
+  }
+  co_return contents;
 }
 
 }  // namespace nbdraid::tools

@@ -4,10 +4,13 @@
 #include <optional>
 #include <string>
 
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "io/block_device.h"
 #include "io/task.h"
+#include "raid/start.h"
 #include "raid/superblock.h"
+#include "tools/claims.h"
 
 namespace nbdraid::tools {
 
@@ -16,9 +19,13 @@ struct Contents {
   // Follows the device's name: "holds an ext4 file system". Empty for nothing.
   std::string description;
   std::optional<raid::Superblock> superblock;
+  raid::DevicePast past;
+  Claims claims;
+  // Set if it seems blank, but has sectors that cannot be read.
+  absl::Status doubt;
 };
 
-// Looks for md's superblock, and for all that libblkid knows. It only reads.
+// Looks for md's superblocks, and for all that libblkid knows. It only reads.
 io::Task<absl::StatusOr<Contents>> FindContents(io::BlockDevice& device);
 
 }  // namespace nbdraid::tools

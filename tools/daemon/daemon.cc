@@ -78,6 +78,7 @@ io::Task<absl::Status> Daemon::Start() {
   }
 
   CO_ASSIGN_OR_RETURN(stack_, co_await StartStack(loop_, options_, opener_));
+  UpdateClaims(options_.name, *stack_);
   controller_ = std::make_unique<control::Controller>(
       loop_, options_.name, stack_->array(), stack_->cache());
   co_await ApplySettings();

@@ -11,7 +11,10 @@
 #include "control/values.h"
 #include "glog/logging.h"
 #include "io/status_macros.h"
+#include "raid/undo_log.h"
+#include "tools/claims.h"
 #include "tools/daemon/contents.h"
+#include "tools/daemon/startup.h"
 
 namespace nbdraid::tools {
 namespace {
@@ -102,6 +105,10 @@ io::Task<absl::StatusOr<raid::DevicePtr>> OpenNew(const Served& served,
         absl::StrCat(name, " is already in use by ", served.options.name,
                      "; if it has failed, --remove it first"));
   }
+  if (absl::StrContains(name, served.socket)) {
+    co_return absl::InvalidArgumentError(absl::StrCat(
+        name, " is the export of ", served.options.name, " itself"));
+  }
   CO_ASSIGN_OR_RETURN(const auto devices,
                       co_await served.opener.OpenAll({name}));
   co_return devices.front();
@@ -126,19 +133,30 @@ io::Task<bool> IsExpendable(const Served& served, const ManageRequest& request,
       superblock.role() >= raid::kRoleJournal;
 }
 
-io::Task<Reply> Add(const Served& served, const ManageRequest& request) {
-  CO_ASSIGN_OR_RETURN(const raid::DevicePtr device,
-                      co_await OpenNew(served, request.device));
-  raid::Array& array = served.stack.array();
-  const absl::StatusOr<Contents> contents = co_await FindContents(*device);
-  if (!request.force) {
-    CO_RETURN_IF_ERROR(contents.status());
-    if (!co_await IsExpendable(served, request, device, *contents)) {
-      co_return absl::FailedPreconditionError(
-          absl::StrCat(request.device, " ", contents->description,
-                       "; give --force to overwrite it"));
-    }
+// Refuses a device that is in use, which no force allows.
+io::Task<absl::StatusOr<Contents>> InspectNew(const Served& served,
+                                              io::BlockDevice& device) {
+  CO_ASSIGN_OR_RETURN(Contents contents, co_await FindContents(device));
+  CO_RETURN_IF_ERROR(CheckUnclaimed(contents.claims));
+  CO_RETURN_IF_ERROR(co_await served.stack.CheckNotHeld(device));
+  co_return contents;
+}
+
+// The array erases the superblocks that it knows where to find.
+io::Task<absl::Status> EraseSignatures(io::BlockDevice& device,
+                                       const raid::DevicePast& past,
+                                       raid::UndoLog& undo) {
+  for (const raid::Signature& signature : past.signatures)
+    CO_RETURN_IF_ERROR(co_await undo.Erase(device, signature.magic));
+  for (const raid::FoundSuperblock& one : past.superblocks) {
+    if (one.displaced)
+      CO_RETURN_IF_ERROR(co_await undo.Erase(device, one.place));
   }
+  co_return absl::OkStatus();
+}
+
+io::Task<Reply> AddAsNew(const Served& served, const ManageRequest& request,
+                         raid::DevicePtr device) {
   if (request.operation == "add-journal") {
     CO_RETURN_IF_ERROR(co_await served.stack.AddJournal(device));
     co_return Words{absl::StrCat("added ", request.device, " as a journal")};
@@ -149,18 +167,45 @@ io::Task<Reply> Add(const Served& served, const ManageRequest& request) {
     CO_RETURN_IF_ERROR(co_await served.stack.AddCache(device, bucket));
     co_return Words{absl::StrCat("added ", request.device, " as the cache")};
   }
-  // As in mdadm, a former member gets its old place if it can.
-  if (contents.ok() && contents->superblock &&
-      (co_await array.ReAdd(device)).ok()) {
-    co_return Words{absl::StrCat("re-added ", request.device)};
-  }
-  CO_RETURN_IF_ERROR(co_await array.Add(device));
+  CO_RETURN_IF_ERROR(co_await served.stack.array().Add(device));
   co_return Words{absl::StrCat("added ", request.device)};
+}
+
+io::Task<Reply> Add(const Served& served, const ManageRequest& request) {
+  CO_ASSIGN_OR_RETURN(const raid::DevicePtr device,
+                      co_await OpenNew(served, request.device));
+  CO_ASSIGN_OR_RETURN(const Contents contents,
+                      co_await InspectNew(served, *device));
+  if (!request.force) {
+    CO_RETURN_IF_ERROR(contents.doubt);
+    if (!co_await IsExpendable(served, request, device, contents)) {
+      co_return absl::FailedPreconditionError(
+          absl::StrCat(request.device, " ", contents.description,
+                       "; give --force to overwrite it"));
+    }
+  }
+  // As in mdadm, a former member gets its old place if it can. An I/O error is
+  // no reason to overwrite it.
+  if (request.operation == "add" && contents.superblock) {
+    const absl::Status status = co_await served.stack.array().ReAdd(device);
+    if (status.ok()) co_return Words{absl::StrCat("re-added ", request.device)};
+    if (!absl::IsInvalidArgument(status) && !absl::IsFailedPrecondition(status))
+      co_return status;
+  }
+  raid::UndoLog undo;
+  const absl::Status erased =
+      co_await EraseSignatures(*device, contents.past, undo);
+  Reply reply =
+      erased.ok() ? co_await AddAsNew(served, request, device) : Reply(erased);
+  if (!reply.ok() && !co_await HeldName(served, request.device))
+    co_await undo.Restore();
+  co_return reply;
 }
 
 io::Task<Reply> ReAdd(const Served& served, std::string name) {
   CO_ASSIGN_OR_RETURN(const raid::DevicePtr device,
                       co_await OpenNew(served, name));
+  CO_RETURN_IF_ERROR((co_await InspectNew(served, *device)).status());
   CO_RETURN_IF_ERROR(co_await served.stack.array().ReAdd(device));
   co_return Words{absl::StrCat("re-added ", name)};
 }
@@ -198,7 +243,9 @@ io::Task<Reply> Dispatch(const Served& served, const ManageRequest& request) {
 io::Task<Reply> Manage(const Served& served, const ManageRequest& request) {
   CO_ASSIGN_OR_RETURN(const auto change,
                       co_await served.controller.BeginChange());
-  CO_ASSIGN_OR_RETURN(const Words lines, co_await Dispatch(served, request));
+  const Reply reply = co_await Dispatch(served, request);
+  UpdateClaims(served.options.name, served.stack);
+  CO_ASSIGN_OR_RETURN(const Words lines, reply);
   for (const std::string& line : lines) LOG(INFO) << line;
   co_return lines;
 }

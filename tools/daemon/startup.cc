@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <iterator>
 #include <memory>
 #include <utility>
 
@@ -13,6 +14,9 @@
 #include "control/table.h"
 #include "glog/logging.h"
 #include "io/status_macros.h"
+#include "io/sync.h"
+#include "raid/create_plan.h"
+#include "tools/claims.h"
 #include "tools/daemon/contents.h"
 #include "tools/terminal.h"
 #include "tools/text.h"
@@ -43,15 +47,66 @@ absl::StatusOr<raid::StartOptions> MakeStartOptions(
   return start;
 }
 
-io::Task<absl::Status> ConfirmOverwriting(io::SystemLoop& loop,
-                                          const Devices& devices) {
-  std::vector<std::string> findings;
+// Others see our claims before we look at theirs, so of two servers that race
+// at most one wins.
+io::Task<absl::Status> TakeClaims(io::Loop& loop, const std::string& array,
+                                  Claims claims) {
+  CO_RETURN_IF_ERROR(PublishClaims(array, claims));
+  co_return co_await AwaitUnclaimed(loop, std::move(claims), array);
+}
+
+Claim ArrayClaim(const raid::Uuid& uuid) {
+  return {.kind = Claim::Kind::kArray, .id = raid::FormatUuid(uuid)};
+}
+
+// What the devices are, and the arrays that they make. One that cannot be read
+// will not be used either.
+io::Task<Claims> ReadClaims(Devices devices, std::optional<raid::Uuid> wanted) {
+  Claims claims;
   for (const raid::DevicePtr& device : devices) {
-    CO_ASSIGN_OR_RETURN(const Contents contents,
-                        co_await FindContents(*device));
-    if (!contents.description.empty()) {
+    auto found = co_await raid::FindSuperblocks(*device);
+    if (!found.ok()) continue;
+    auto own = co_await ClaimsOf(*device, *found);
+    if (own.ok() && own->empty()) {
+      found = co_await raid::FindSuperblocks(*device, {.displaced = true});
+      if (found.ok()) own = co_await ClaimsOf(*device, *found);
+    }
+    if (const auto superblock = raid::OwnSuperblock(*device, found);
+        superblock.ok()) {
+      if (wanted && superblock->array_uuid != wanted) continue;
+      claims.push_back(ArrayClaim(superblock->array_uuid));
+    }
+    if (own.ok() && !own->empty()) claims.push_back(own->front());
+  }
+  co_return claims;
+}
+
+// What is on a volume is its clients', so we do not claim it. But it must not
+// be a device that another array is writing.
+io::Task<absl::Status> CheckContentUnclaimed(io::Loop& loop,
+                                             const std::string& array,
+                                             io::BlockDevice& volume) {
+  const auto found = co_await raid::FindSuperblocks(volume);
+  if (!found.ok()) co_return absl::OkStatus();
+  const absl::StatusOr<Claims> content = co_await ClaimsOf(volume, *found);
+  co_return co_await AwaitUnclaimed(loop, content.value_or(Claims{}), array);
+}
+
+io::Task<absl::Status> Inspect(io::BlockDevice& device, Contents& contents) {
+  CO_ASSIGN_OR_RETURN(contents, co_await FindContents(device));
+  co_return absl::OkStatus();
+}
+
+io::Task<absl::Status> ConfirmOverwriting(io::SystemLoop& loop,
+                                          const Devices& devices,
+                                          const std::vector<Contents>& contents,
+                                          std::vector<std::string> notices) {
+  std::vector<std::string> findings;
+  for (size_t i = 0; i < devices.size(); ++i) {
+    CO_RETURN_IF_ERROR(contents[i].doubt);
+    if (!contents[i].description.empty()) {
       findings.push_back(
-          absl::StrCat(device->info().name, " ", contents.description));
+          absl::StrCat(devices[i]->info().name, " ", contents[i].description));
     }
   }
   if (findings.empty()) co_return absl::OkStatus();
@@ -61,9 +116,11 @@ io::Task<absl::Status> ConfirmOverwriting(io::SystemLoop& loop,
         findings.size() > 1 ? absl::StrCat(", and ", findings.size() - 1,
                                            " more of the devices are not blank")
                             : "",
-        "; give --run to overwrite ", findings.size() > 1 ? "them" : "it"));
+        "; give --run to overwrite ", findings.size() > 1 ? "them" : "it",
+        notices.empty() ? "" : absl::StrCat(" (", notices.front(), ")")));
   }
   for (const std::string& finding : findings) Say(finding);
+  for (const std::string& notice : notices) Say(notice);
   bool yes = false;
   co_await loop.Offload([&] { yes = Ask("Continue creating array?"); });
   co_return yes ? absl::OkStatus() : absl::CancelledError("create aborted");
@@ -84,9 +141,25 @@ io::Task<Stack::Started> Create(io::SystemLoop& loop,
     }
   }
   create.journals.assign(next, devices.end());
-  CO_RETURN_IF_ERROR(raid::PlanArray(create).status());
-  if (!options.run)
-    CO_RETURN_IF_ERROR(co_await ConfirmOverwriting(loop, devices));
+
+  std::vector<Contents> contents(devices.size());
+  io::TaskGroup inspections(loop);
+  for (size_t i = 0; i < devices.size(); ++i)
+    inspections.Spawn(Inspect(*devices[i], contents[i]));
+  CO_RETURN_IF_ERROR(co_await inspections.Join());
+  Claims claims;
+  if (create.uuid) claims.push_back(ArrayClaim(*create.uuid));
+  for (size_t i = 0; i < devices.size(); ++i) {
+    create.pasts[devices[i].get()] = contents[i].past;
+    std::ranges::copy(contents[i].claims, std::back_inserter(claims));
+  }
+  CO_RETURN_IF_ERROR(co_await TakeClaims(loop, options.name, claims));
+  CO_ASSIGN_OR_RETURN(const raid::CreatePlan plan,
+                      raid::PlanCreation(create, options.read_only));
+  if (!options.run && !options.read_only) {
+    CO_RETURN_IF_ERROR(
+        co_await ConfirmOverwriting(loop, devices, contents, plan.notices));
+  }
   devices.clear();
   co_return co_await Stack::Create(loop, std::move(create), std::move(start));
 }
@@ -102,10 +175,20 @@ io::Task<Stack::Started> Build(io::SystemLoop& loop,
                               " holds a volume's journal, and is served as it "
                               "is; to recover that volume, name it first"));
   }
+  if (!options.read_only) {
+    CO_RETURN_IF_ERROR(
+        co_await CheckContentUnclaimed(loop, options.name, *devices.front()));
+  }
+  Claims claims =
+      co_await ReadClaims({devices.begin() + 1, devices.end()}, std::nullopt);
   BuildOptions build = {.devices = std::move(devices),
                         .trust_cache = options.trust_cache};
   CO_ASSIGN_OR_RETURN(build.ledger,
                       OpenVolumeLedger(options.devices.front(), id, start));
+  claims.insert(claims.begin(), {.kind = Claim::Kind::kVolume,
+                                 .id = build.ledger->identity(),
+                                 .device = options.devices.front()});
+  CO_RETURN_IF_ERROR(co_await TakeClaims(loop, options.name, claims));
   co_return co_await Stack::Build(loop, std::move(build), std::move(start));
 }
 
@@ -147,12 +230,29 @@ io::Task<Stack::Started> StartStack(io::SystemLoop& loop,
     case StartMode::kAssemble:
       break;
   }
+  CO_RETURN_IF_ERROR(co_await TakeClaims(
+      loop, options.name, co_await ReadClaims(devices, options.shape.uuid)));
   raid::AssembleOptions assemble = {
       .devices = std::move(devices),
       .uuid = options.shape.uuid,
       .run_degraded = options.run || options.force};
   co_return co_await Stack::Assemble(loop, std::move(assemble),
                                      std::move(start));
+}
+
+void UpdateClaims(const std::string& array, Stack& stack) {
+  const raid::ArrayStatus status = stack.array().Status();
+  Claims claims = {ArrayClaim(status.uuid)};
+  if (const std::optional<std::string> identity = stack.volume_identity())
+    claims = {{.kind = Claim::Kind::kVolume, .id = *identity}};
+  for (const raid::DeviceStatus& device : status.devices) {
+    claims.push_back(
+        DeviceClaim(status.uuid, device.number, device.uuid, device.name));
+  }
+  if (const cache::CacheStatus cache = stack.cache().Status(); cache.attached())
+    claims.push_back(CacheClaim(cache.format_id, cache.device));
+  const absl::Status published = PublishClaims(array, claims);
+  LOG_IF(WARNING, !published.ok()) << published.message();
 }
 
 }  // namespace nbdraid::tools

@@ -1,6 +1,8 @@
 #ifndef NBDRAID_TOOLS_DAEMON_STARTUP_H_
 #define NBDRAID_TOOLS_DAEMON_STARTUP_H_
 
+#include <string>
+
 #include "io/system/system_loop.h"
 #include "io/task.h"
 #include "tools/daemon/device_opener.h"
@@ -14,6 +16,10 @@ namespace nbdraid::tools {
 io::Task<Stack::Started> StartStack(io::SystemLoop& loop,
                                     const ServerOptions& options,
                                     DeviceOpener& opener);
+
+// Tells the other servers what `array` has now. If that fails, they still know
+// what it had before.
+void UpdateClaims(const std::string& array, Stack& stack);
 
 }  // namespace nbdraid::tools
 
