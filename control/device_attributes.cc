@@ -87,6 +87,12 @@ Attributes DeviceAttributes() {
           [](const View& v) { return v.device->blocks_mended; },
           "device_mended_blocks_total"),
       Number(
+          "md/dev-*/suspected",
+          "4 KiB blocks that a RAID 6 check or repair blamed on the device, "
+          "and left as they were.",
+          [](const View& v) { return v.device->blocks_suspected; },
+          "device_suspected_blocks_total"),
+      Number(
           "md/dev-*/reads", "Read requests to the device.",
           [](const View& v) { return v.device->traffic.reads; },
           "device_reads_total"),

@@ -22,11 +22,17 @@ Attributes JournalAttributes() {
       Number(
           "md/journal_degraded",
           "1 if one of two journals has died or was missing at the start, "
-          "until another is added or the array stops.",
+          "until another is added or the journal is removed.",
           [](const View& v) -> uint64_t {
             return v.all.array.journal.mirror_lost;
           },
           "journal_degraded"),
+      Number(
+          "md/journal_halted",
+          "1 while writes fail because the journal has died with the only copy "
+          "of some data.",
+          [](const View& v) -> uint64_t { return v.all.array.journal.halted; },
+          "journal_halted"),
       Text("md/lost_ranges",
            "Data that was only in a journal that died: a line for each range, "
            "with its offset and length in bytes.",

@@ -2,7 +2,9 @@
 #define NBDRAID_CONTROL_MD_WORDS_H_
 
 #include <array>
+#include <cstdint>
 #include <string>
+#include <vector>
 
 #include "absl/strings/string_view.h"
 #include "raid/array_status.h"
@@ -32,6 +34,16 @@ inline std::string PolicyName(raid::ConsistencyPolicy policy) {
 inline bool IsSyncing(const raid::SyncStatus& sync) {
   return sync.action != raid::SyncAction::kIdle &&
          sync.action != raid::SyncAction::kFrozen;
+}
+
+inline uint64_t TotalBytes(const std::vector<raid::ByteRange>& ranges) {
+  uint64_t bytes = 0;
+  for (const raid::ByteRange& range : ranges) bytes += range.length;
+  return bytes;
+}
+
+inline uint64_t LostBytes(const raid::ArrayStatus& array) {
+  return TotalBytes(array.journal.lost) + TotalBytes(array.unreadable);
 }
 
 // From 0 to 1.

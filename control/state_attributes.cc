@@ -91,6 +91,19 @@ Attributes StateAttributes() {
           "md/failed", "1 if more members have failed than the level allows.",
           [](const View& v) -> uint64_t { return v.all.array.failed; },
           "failed"),
+      Number(
+          "md/bad_rows",
+          "Rows that bad blocks have cost some or all of their redundancy.",
+          [](const View& v) { return v.all.array.bad_rows; }, "bad_rows"),
+      Number(
+          "md/lost_data",
+          "Bytes that cannot be read: those in `lost_ranges` and "
+          "`unreadable_ranges`.",
+          [](const View& v) { return LostBytes(v.all.array); }, "lost_bytes"),
+      Text("md/unreadable_ranges",
+           "Data in bad blocks that parity cannot replace: a line for each "
+           "range, with its offset and length in bytes.",
+           [](const View& v) { return ShowRanges(v.all.array.unreadable, 1); }),
       Text("md/consistency_policy",
            "What makes parity right after a crash: `journal`, `bitmap`, `ppl`, "
            "`resync` or `none`.",

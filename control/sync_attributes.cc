@@ -32,9 +32,10 @@ Attribute SyncAction() {
   return {
       .path = "md/sync_action",
       .help =
-          "`idle`, `frozen`, `resync`, `recover`, `check` or `repair`. Write "
-          "`check` to count mismatches, `repair` to mend them, `idle` to stop, "
-          "or `frozen` to let nothing start.",
+          "`idle`, `frozen`, `resync`, `recover`, `check`, `repair` or `mend`. "
+          "Write `check` to count mismatches, `repair` to put them right, "
+          "`mend` to do so and rewrite every suspect block of a RAID 6, `idle` "
+          "to stop, or `frozen` to let nothing start.",
       .show =
           [](const View& v) { return SyncActionName(v.all.array.sync.action); },
       .tune = OneOf(kSyncActions),
@@ -71,8 +72,8 @@ Attributes SyncAttributes() {
   return {
       SyncAction(),
       Text("md/last_sync_action",
-           "The latest to have started: `none`, `resync`, `recovery`, `check` "
-           "or `repair`.",
+           "The latest to have started: `none`, `resync`, `recovery`, `check`, "
+           "`repair` or `mend`.",
            ShowLastAction),
       Number(
           "md/sync_runs",
@@ -122,8 +123,9 @@ Attributes SyncAttributes() {
           [](const View& v) { return v.all.array.sync.mismatch_sectors; },
           "mismatch_sectors"),
       Setting("md/max_read_errors",
-              "A member with more read errors than this is failed. Its count "
-              "is halved every hour.",
+              "A member with more read errors than this is replaced as soon as "
+              "there is a spare. A whole RAID 6 with no spare fails it. The "
+              "count is halved every hour.",
               &SyncSettings::max_read_errors, Count(0, INT32_MAX)),
   };
 }

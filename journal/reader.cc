@@ -88,9 +88,11 @@ class PageStream {
 
 class Scanner {
  public:
-  Scanner(const Ring& ring, const Ring::Copy& copy, Position tail)
+  Scanner(const Ring& ring, const Ring::Copy& copy, Position tail,
+          Unreadable unreadable)
       : ring_(ring),
         copy_(copy),
+        salvaging_(unreadable == Unreadable::kSalvage),
         end_(tail + ring.pages()),
         stream_(ring, copy, tail),
         span_{.tail = {.position = tail}, .head = {.position = tail}} {}
@@ -104,23 +106,31 @@ class Scanner {
         if (span_.empty() || !co_await PassLostRecords()) break;
         continue;
       }
-      if (const uint64_t bad = co_await CountBadPages(*record); bad > 0) {
-        span_.torn = !co_await WasDurable();
+      if (const BadPages bad = co_await CountBadPages(*record); bad.all() > 0) {
+        span_.torn = !co_await WasDurable() && !co_await Salvage(*record, bad);
         if (span_.torn) break;
-        span_.bad_pages += bad;
+        span_.bad_pages += bad.all();
         NoteDamage();
       }
       CO_RETURN_IF_ERROR(visit(*record));
       span_.head.position += record->pages;
       ++span_.head.sequence;
     }
-    CO_RETURN_IF_ERROR(read_error_);
+    if (!salvaging_) CO_RETURN_IF_ERROR(read_error_);
+    span_.salvaged |= !read_error_.ok();
     co_return span_;
   }
 
   Task<> Close() { return stream_.Close(); }
 
  private:
+  struct BadPages {
+    uint64_t all() const { return unreadable + wrong; }
+
+    uint64_t unreadable = 0;
+    uint64_t wrong = 0;
+  };
+
   Task<std::optional<Record>> ReadMeta() {
     const absl::StatusOr<io::ConstBytes> meta = co_await stream_.Next();
     read_error_.Update(meta.status());
@@ -136,18 +146,32 @@ class Scanner {
     co_return record;
   }
 
-  Task<uint64_t> CountBadPages(const Record& record) {
-    uint64_t bad = 0;
+  Task<BadPages> CountBadPages(const Record& record) {
+    BadPages bad;
     for (const Entry& entry : record.entries) {
       for (const PageRef ref : entry.refs()) {
         const absl::StatusOr<io::ConstBytes> page = co_await stream_.Next();
-        // An error beyond a torn page changes nothing.
-        if (bad == 0) read_error_.Update(page.status());
-        if (!page.ok() || io::Crc32c(ring_.seed(), *page) != ref.checksum)
-          ++bad;
+        read_error_.Update(page.status());
+        if (!page.ok()) {
+          ++bad.unreadable;
+        } else if (io::Crc32c(ring_.seed(), *page) != ref.checksum) {
+          ++bad.wrong;
+        }
       }
     }
+    // A record that is torn ends the log, whatever its other pages hold.
+    if (bad.wrong > 0) read_error_ = absl::OkStatus();
     co_return bad;
+  }
+
+  // Whether to keep a record that may have been durable. Its unreadable pages
+  // then cost their blocks, so there must be something to gain.
+  Task<bool> Salvage(const Record& record, BadPages bad) {
+    if (!salvaging_ || bad.wrong > 0) co_return false;
+    span_.salvaged = true;
+    co_return bad.unreadable + 1 < record.pages ||
+        (co_await FindSequel(ring_, copy_, span_.head, end_, Proof::kNone))
+            .has_value();
   }
 
   Task<bool> WasDurable() {
@@ -162,8 +186,10 @@ class Scanner {
 
   // False if the log ends here.
   Task<bool> PassLostRecords() {
+    const bool salvage = salvaging_ && !read_error_.ok();
     const std::optional<Sequel> sequel =
-        co_await FindSequel(ring_, copy_, span_.head, end_);
+        co_await FindSequel(ring_, copy_, span_.head, end_,
+                            salvage ? Proof::kNone : Proof::kVouched);
     if (!sequel) co_return false;
     NoteDamage();
     span_.lost_records += sequel->next.sequence - span_.head.sequence;
@@ -179,6 +205,7 @@ class Scanner {
 
   const Ring& ring_;
   Ring::Copy copy_;
+  bool salvaging_;
   Position end_;
   PageStream stream_;
   Span span_;
@@ -189,8 +216,8 @@ class Scanner {
 
 Task<absl::StatusOr<Span>> Scan(
     const Ring& ring, Ring::Copy copy, Position tail,
-    std::function<absl::Status(const Record&)> visit) {
-  Scanner scanner(ring, copy, tail);
+    std::function<absl::Status(const Record&)> visit, Unreadable unreadable) {
+  Scanner scanner(ring, copy, tail, unreadable);
   absl::StatusOr<Span> span = co_await scanner.Run(visit);
   co_await scanner.Close();
   co_return span;

@@ -26,16 +26,23 @@ struct Span {
   std::optional<Position> first_damage;
   uint64_t bad_pages = 0;
   uint64_t lost_records = 0;  // Nobody knows what they held.
+  // It met read errors where nothing shows whether the log was durable.
+  bool salvaged = false;
 };
+
+// What a scan does about such errors.
+enum class Unreadable : uint8_t { kFail, kSalvage };
 
 // Streams one copy of the log from `tail`, in bounded memory, and shows `visit`
 // each record. It ends at the first bad one that a cut can explain. Any other
 // is damage: a record with bad pages is shown, and a lost one is passed over.
 // An error from `visit` ends the scan, and so does one from the device that is
-// not damage. The span is empty if there is no valid record at `tail`.
+// not damage, unless it is to salvage what it can. The span is empty if there
+// is no valid record at `tail`.
 io::Task<absl::StatusOr<Span>> Scan(
     const Ring& ring, Ring::Copy copy, Position tail,
-    std::function<absl::Status(const Record&)> visit);
+    std::function<absl::Status(const Record&)> visit,
+    Unreadable unreadable = Unreadable::kFail);
 
 }  // namespace nbdraid::journal
 

@@ -58,14 +58,17 @@ Task<absl::Status> Ring::Flush() {
 
 Task<absl::Status> Ring::ReadVerified(Position position, uint32_t checksum,
                                       io::Bytes page) const {
-  absl::Status error =
-      absl::DataLossError("a page in the journal fails its checksum");
+  absl::Status error;
+  bool all_gone = true;
   for (const Copy& copy : copies()) {
     const absl::Status status = co_await Read(copy, position, page);
     if (status.ok() && io::Crc32c(seed_, page) == checksum) co_return status;
-    if (!status.ok()) error = absl::DataLossError(status.message());
+    error.Update(status);
+    all_gone &= absl::IsUnavailable(status);
   }
-  co_return error;
+  if (error.ok())
+    co_return absl::DataLossError("a page in the journal fails its checksum");
+  co_return all_gone ? error : absl::InternalError(error.message());
 }
 
 Task<absl::Status> Ring::WriteCopy(Copy copy, uint64_t page,

@@ -53,7 +53,9 @@ class Ring {
                                io::Durability durability);
   io::Task<absl::Status> Flush();
 
-  // Reads the page from the first copy on which it has this checksum.
+  // Reads the page from the first copy on which it has this checksum. DataLoss
+  // means that every copy was read and is wrong, and Unavailable that all have
+  // gone.
   io::Task<absl::Status> ReadVerified(Position position, uint32_t checksum,
                                       io::Bytes page) const;
 

@@ -15,10 +15,27 @@ bool CouldFollow(Mark earlier, Mark later) {
          later.sequence - earlier.sequence <= later.position - earlier.position;
 }
 
+// The nearest intact meta page, going forwards or backwards from `from`.
+io::Task<std::optional<Mark>> Nearest(const Ring& ring, Ring::Copy copy,
+                                      Position from, uint64_t reach,
+                                      bool forwards) {
+  const io::Buffer page(kPageSize);
+  for (uint64_t step = 1; step <= reach; ++step) {
+    const Position at(forwards ? from.value() + step : from.value() - step);
+    if (!(co_await ring.Read(copy, at, page.bytes())).ok()) continue;
+    if (const std::optional<uint64_t> sequence =
+            MetaSequence(page.bytes(), ring.seed(), ring.PageOf(at))) {
+      co_return Mark{.position = at, .sequence = *sequence};
+    }
+  }
+  co_return std::nullopt;
+}
+
 }  // namespace
 
 io::Task<std::optional<Sequel>> FindSequel(const Ring& ring, Ring::Copy copy,
-                                           Mark bad, Position end) {
+                                           Mark bad, Position end,
+                                           Proof proof) {
   const io::Buffer buffer(kReadPages * kPageSize);
   io::Bytes rest;
   bool readable = false;
@@ -31,7 +48,12 @@ io::Task<std::optional<Sequel>> FindSequel(const Ring& ring, Ring::Copy copy,
     }
     const io::Bytes page = rest.first(kPageSize);
     rest = rest.subspan(kPageSize);
-    if (!readable && !(co_await ring.Read(copy, at, page)).ok()) continue;
+    if (!readable) {
+      const absl::Status status = co_await ring.Read(copy, at, page);
+      if (absl::IsUnavailable(status)) break;
+      if (!status.ok() && proof == Proof::kNone) gap = std::max(gap, at);
+      if (!status.ok()) continue;
+    }
     const Mark mark = {
         .position = at,
         .sequence =
@@ -42,10 +64,32 @@ io::Task<std::optional<Sequel>> FindSequel(const Ring& ring, Ring::Copy copy,
       gap = at + record->pages;
     if (is_bad) continue;
     if (!next) next = mark;
-    if (DurableBefore(page) > bad.sequence)
+    if (proof == Proof::kNone || DurableBefore(page) > bad.sequence)
       co_return Sequel{.next = *next, .durable_before = DurableBefore(page)};
   }
   co_return std::nullopt;
+}
+
+io::Task<std::optional<Position>> FindSecondRecord(const Ring& ring,
+                                                   Ring::Copy copy,
+                                                   Position tail) {
+  const uint64_t reach = std::min(kWidestGap, ring.pages() / 2);
+  const std::optional<Mark> next =
+      co_await Nearest(ring, copy, tail, reach, /*forwards=*/true);
+  if (!next) co_return std::nullopt;
+  // It may be of the lap before. The record behind the tail tells, and only a
+  // log that has just begun has none.
+  const std::optional<Mark> last = co_await Nearest(
+      ring, copy, tail + ring.pages(), reach, /*forwards=*/false);
+  bool follows = ring.PageOf(tail) < reach;
+  if (last) {
+    const uint64_t pages = next->position + ring.pages() - last->position;
+    const uint64_t numbers = next->sequence - last->sequence;
+    follows = next->sequence > last->sequence &&
+              numbers / FreshStartLeap(ring) <= pages &&
+              numbers % FreshStartLeap(ring) <= pages;
+  }
+  co_return follows ? std::optional(next->position) : std::nullopt;
 }
 
 }  // namespace nbdraid::journal

@@ -21,10 +21,27 @@ struct Sequel {
   uint64_t durable_before = 0;
 };
 
+enum class Proof : uint8_t {
+  kVouched,
+  kNone,  // Any later record will do, past any number of unreadable pages.
+};
+
 // Tells damage from a write that was cut off: a later record that vouches for
 // the one at `bad` shows that it was once whole. Looks no further than `end`.
 io::Task<std::optional<Sequel>> FindSequel(const Ring& ring, Ring::Copy copy,
-                                           Mark bad, Position end);
+                                           Mark bad, Position end,
+                                           Proof proof = Proof::kVouched);
+
+// What a fresh start adds to the sequence. No record in the ring can be
+// numbered that high, since each takes a page.
+inline uint64_t FreshStartLeap(const Ring& ring) {
+  return ring.pages() + 10000;
+}
+
+// Where a log whose first record is lost goes on, if it does.
+io::Task<std::optional<Position>> FindSecondRecord(const Ring& ring,
+                                                   Ring::Copy copy,
+                                                   Position tail);
 
 }  // namespace nbdraid::journal
 

@@ -79,6 +79,13 @@ Task<absl::Status> Writer::Flush() {
 
 Task<absl::StatusOr<Position>> Writer::WriteFreshStart() {
   CHECK(queue_.empty() && !writing_ && !space_.pinned());
+  // Should a new log's first record go bad, an earlier log must not pass for
+  // the rest of it.
+  if (space_.used() == 0) {
+    CO_RETURN_IF_ERROR(co_await WipeRecords(
+        space_.head(), space_.head() + std::min(kWidestGap + 1, ring_.pages()),
+        0));
+  }
   const io::Buffer page(kPageSize);
   MetaBuilder(page.bytes(), FreshSequence(), ring_.PageOf(space_.head()))
       .Seal(ring_.seed());
@@ -103,9 +110,8 @@ Task<absl::Status> Writer::StartNew() {
   co_return absl::OkStatus();
 }
 
-// No record in the ring can be numbered this high, since each takes a page.
 uint64_t Writer::FreshSequence() const {
-  return sequence_ + ring_.pages() + 10000;
+  return sequence_ + FreshStartLeap(ring_);
 }
 
 Task<> Writer::WriteQueued() {
@@ -214,25 +220,29 @@ Task<absl::Status> Writer::ClearStaleRecords(Position through) {
   if (stale_begin_ > through || stale_begin_ >= stale_end_)
     co_return absl::OkStatus();
   const Position end = std::min(stale_end_, through + kClearingPages);
-  const io::Buffer pages((end - stale_begin_) * kPageSize);
+  CO_RETURN_IF_ERROR(co_await WipeRecords(stale_begin_, end, sequence_));
+  stale_begin_ = end;
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Writer::WipeRecords(Position begin, Position end,
+                                       uint64_t from_sequence) {
+  const io::Buffer pages((end - begin) * kPageSize);
   const io::Buffer zeros = io::Buffer::Zeroed(kPageSize);
   const io::ConstBytes piece = zeros.bytes();
   for (const Ring::Copy& copy : ring_.copies()) {
     const bool readable =
-        (co_await ring_.Read(copy, stale_begin_, pages.bytes())).ok();
-    for (Position at = stale_begin_; at < end; ++at) {
+        (co_await ring_.Read(copy, begin, pages.bytes())).ok();
+    for (Position at = begin; at < end; ++at) {
       const io::ConstBytes page =
-          pages.bytes().subspan((at - stale_begin_) * kPageSize, kPageSize);
-      if (readable &&
-          MetaSequence(page, ring_.seed(), ring_.PageOf(at)).value_or(0) <
-              sequence_) {
-        continue;
-      }
+          pages.bytes().subspan((at - begin) * kPageSize, kPageSize);
+      const std::optional<uint64_t> sequence =
+          MetaSequence(page, ring_.seed(), ring_.PageOf(at));
+      if (readable && (!sequence || *sequence < from_sequence)) continue;
       CO_RETURN_IF_ERROR(
           co_await ring_.Write(at, {&piece, 1}, Durability::kDurable));
     }
   }
-  stale_begin_ = end;
   co_return absl::OkStatus();
 }
 

@@ -79,6 +79,8 @@ class Writer {
   void LayOut(Batch& batch, uint64_t entries);
   io::Task<absl::Status> WriteBatch(const Batch& batch);
   io::Task<absl::Status> ClearStaleRecords(Position through);
+  io::Task<absl::Status> WipeRecords(Position begin, Position end,
+                                     uint64_t from_sequence);
   uint64_t FreshSequence() const;
 
   Ring& ring_;

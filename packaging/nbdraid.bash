@@ -46,7 +46,7 @@ _nbdraid() {
     --level) values=(4 5 6) ;;
     --metadata) values=(1.0 1.1 1.2) ;;
     --layout) values=({left,right}-{,a}symmetric parity-{first,last}) ;;
-    --action) values=(check repair idle frozen) ;;
+    --action) values=(check repair mend idle frozen) ;;
     --bitmap) values=(internal none) ;;
   esac
 

@@ -131,7 +131,7 @@ Task<absl::Status> Array::SetSyncAction(SyncAction action) {
 }
 
 Task<absl::Status> Array::Fail(int number) {
-  return Administer(*engine_, FailDevice(*engine_, number));
+  return FailDevice(*engine_, number);
 }
 Task<absl::Status> Array::Remove(int number) {
   return Administer(*engine_,

@@ -72,8 +72,10 @@ class Array final : public io::BlockDevice {
   io::Task<absl::Status> SetSyncAction(SyncAction action);
 
   // Devices are named by DeviceStatus::number.
+  // Requests that hang on a device end when it is failed.
   io::Task<absl::Status> Fail(int number);
   // Takes out a faulty device, a spare, or a journal, which is drained first.
+  // What a failed journal does not give back is then lost.
   io::Task<absl::Status> Remove(int number);
   // Adds a spare, overwriting what is on it. Rebuilding starts if it is needed.
   io::Task<absl::Status> Add(DevicePtr device);

@@ -34,6 +34,10 @@ class Backlog {
     return !held_.empty() || (replay_lacks_space_ && !empty());
   }
   void set_replay_lacks_space(bool lacks) { replay_lacks_space_ = lacks; }
+  // What has to be read from the log.
+  const CellIndex& logged() const { return logged_; }
+  io::Task<bool> LogAnswers() { return journal_.Answers(); }
+  void FailLog(const absl::Status& why) { journal_.Fail(why); }
   uint64_t pages() const { return logged_.pages() + held_.size(); }
   // The first of `rows` that it has a page of, or their end.
   Row FirstIn(RowRange rows) const;

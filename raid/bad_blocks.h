@@ -23,6 +23,7 @@ class BadBlocks {
                                           io::ConstBytes list);
 
   bool empty() const { return rows_.empty(); }
+  const absl::btree_set<Row>& rows() const { return rows_; }
   bool Contains(Row row) const { return !rows_.empty() && rows_.contains(row); }
   // The first bad row in `rows`, or their end.
   Row FirstIn(RowRange rows) const;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <vector>
 
 #include "io/status_macros.h"
 #include "raid/parity.h"
@@ -22,6 +23,16 @@ journal::Item ParityItem(const BatchRow& row) {
                       roles.q < 0 ? nullptr : row.after[roles.q].data()}};
 }
 
+absl::Status Unreadable(RowBatch& batch) {
+  if (std::ranges::any_of(batch.rows(), [](const BatchRow& row) {
+        return !row.log_errors.empty();
+      }))
+    return absl::AbortedError(
+        "the journal does not give back data that only it has");
+  return absl::AbortedError(
+      "too many blocks of a row are unreadable to write it");
+}
+
 bool AllHoles(const BatchRow& row) {
   for (const int slot : row.roles.data) {
     if (!row.after[slot].is_hole()) return false;
@@ -33,37 +44,34 @@ bool AllHoles(const BatchRow& row) {
 
 Task<absl::Status> Committer::Commit(RowBatch& batch, Options options) {
   CO_RETURN_IF_ERROR(co_await AddDirtyPages(batch));
+  bool all_rows = std::ranges::all_of(
+      batch.rows(), [](const BatchRow& row) { return row.log_errors.empty(); });
+  if (!all_rows)
+    CO_RETURN_IF_ERROR(co_await HandleLogErrors(batch, options.last_resort));
   for (BatchRow& row : batch.rows()) AddCachedPages(row);
   CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
-
-  bool all_rows = true;
   for (BatchRow& row : batch.rows())
     all_rows &= AddParity(row, options.last_resort);
   CO_RETURN_IF_ERROR(
       co_await (options.logged ? WriteLogged(batch) : WriteUnlogged(batch)));
-  if (!all_rows) {
-    co_return absl::AbortedError(
-        "too many blocks of a row are unreadable to write it");
-  }
-  co_return absl::OkStatus();
+  co_return all_rows ? absl::OkStatus() : Unreadable(batch);
 }
 
-Task<absl::Status> Committer::Replay(RowBatch& batch) {
+Task<absl::Status> Committer::Replay(RowBatch& batch, Options options) {
   // A slot that cannot be read gets its content from a rebuild or a repair.
   for (BatchRow& row : batch.rows())
     row.facts.wanted = backlog_.SlotsOf(row) - members_.Unreadable(row);
   CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
+  std::vector<const BatchRow*> replayed;
   for (BatchRow& row : batch.rows()) {
-    row.Keep(row.facts.wanted & row.facts.known);
-    if (row.plan.method != Method::kImpossible) continue;
-    context_.unsynced.Add(row.row, Trust::kSuspect);
-    recorder_.Set(&Marks::resync_from, context_.unsynced.from());
-    for (const int slot : row.roles.data & row.facts.unreadable) {
-      if (!dirty_.index().Find(row.cell(slot))) dirty_.Lose(row.cell(slot));
+    if (row.plan.method == Method::kImpossible) {
+      if (!MayGiveUp(row, options.last_resort)) continue;
+      GiveUpBacklog(row);
     }
-    journal_.Fail(
-        absl::DataLossError("it cannot give back a row that it holds"));
+    row.Keep(row.facts.wanted & row.facts.known);
+    replayed.push_back(&row);
   }
+  if (replayed.empty()) co_return Unreadable(batch);
   const std::span<const RowRange> unguarded =
       journal_.working() ? std::span<const RowRange>() : batch.ranges();
   absl::Status status;
@@ -72,9 +80,29 @@ Task<absl::Status> Committer::Replay(RowBatch& batch) {
   if (!unguarded.empty()) intent_.End(unguarded);
   backlog_.set_replay_lacks_space(absl::IsResourceExhausted(status));
   CO_RETURN_IF_ERROR(status);
-  for (const BatchRow& row : batch.rows())
-    backlog_.Erase(row.row, backlog_.SlotsOf(row));
-  co_return absl::OkStatus();
+  for (const BatchRow* row : replayed)
+    backlog_.Erase(row->row, backlog_.SlotsOf(*row));
+  co_return replayed.size() == batch.rows().size() ? absl::OkStatus()
+                                                   : Unreadable(batch);
+}
+
+// For a row that Fetch found impossible.
+bool Committer::MayGiveUp(const BatchRow& row, bool last_resort) const {
+  const SlotSet may_pass = row.read_errors - row.log_damage;
+  const SlotSet in_log = may_pass & row.log_errors;
+  if (may_pass.empty() || (!in_log.empty() && journal_.given_up())) return true;
+  if (!in_log.empty() && journal_.dropped_out()) return false;
+  return last_resort && context_.unreadable.OutlookOf(row.row) ==
+                            UnreadableRows::Outlook::kHasLasted;
+}
+
+void Committer::GiveUpBacklog(const BatchRow& row) {
+  context_.unsynced.Add(row.row, Trust::kSuspect);
+  recorder_.Set(&Marks::resync_from, context_.unsynced.from());
+  for (const int slot : row.roles.data & row.facts.unreadable) {
+    if (!dirty_.index().Find(row.cell(slot))) dirty_.Lose(row.cell(slot));
+  }
+  journal_.Fail(absl::DataLossError("it cannot give back a row that it holds"));
 }
 
 Task<absl::Status> Committer::AddDirtyPages(RowBatch& batch) {
@@ -95,11 +123,39 @@ Task<absl::Status> Committer::AddDirtyPages(RowBatch& batch) {
 
 Task<absl::Status> Committer::ReadDirtyPage(BatchRow& row, int slot) {
   absl::Status status = co_await dirty_.Read(row.cell(slot), row.after[slot]);
-  if (status.ok()) co_return status;
-  status = co_await dirty_.Read(row.cell(slot), row.after[slot]);
-  if (status.ok()) co_return status;
-  dirty_.Lose(row.cell(slot));
-  journal_.Fail(status);
+  if (!status.ok())
+    status = co_await dirty_.Read(row.cell(slot), row.after[slot]);
+  if (status.ok()) {
+    unreadable_in_log_.NoteGood(Only(row.row), SlotSet::Of(slot));
+  } else if (absl::IsDataLoss(status) || journal_.given_up()) {
+    dirty_.Lose(row.cell(slot));
+    journal_.Fail(status);
+    co_return absl::DataLossError(status.message());
+  } else {
+    if (absl::IsUnavailable(status)) journal_.Fail(status);
+    row.log_errors.insert(slot);
+  }
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Committer::HandleLogErrors(RowBatch& batch,
+                                              bool last_resort) {
+  if (journal_.dropped_out()) co_return JournalFailed();
+  const bool answers = co_await journal_.Answers();
+  absl::Status status;
+  for (BatchRow& row : batch.rows()) {
+    if (row.log_errors.empty()) continue;
+    unreadable_in_log_.NoteFailure(row.row, row.log_errors, answers,
+                                   context_.loop.Now());
+    if (last_resort && unreadable_in_log_.OutlookOf(row.row) ==
+                           UnreadableRows::Outlook::kHasLasted) {
+      for (const int slot : row.log_errors) dirty_.Lose(row.cell(slot));
+      unreadable_in_log_.Erase(row.row);
+      status = absl::DataLossError("a page in the journal stays unreadable");
+    }
+    row.facts.fresh = {};
+  }
+  if (!status.ok()) journal_.Fail(status);
   co_return status;
 }
 
@@ -120,12 +176,15 @@ bool Committer::AddParity(BatchRow& row, bool last_resort) {
     case Method::kImpossible:
       if (!MayGoWithoutParity(row, last_resort) || !members_.DisownParity(row))
         return false;
-      for (const int slot : row.roles.parity()) row.after[slot] = Page::Zeros();
       row.write = fresh;
       return true;
     case Method::kReadModifyWrite:
       ++counters.read_modify_write_rows;
       UpdateParity(row.roles, fresh, row.before, row.after);
+      if (row.roles.q >= 0) {
+        context_.unverified.Add(Only(row.row));
+        recorder_.Set(&Marks::parity_verified, false);
+      }
       break;
     case Method::kFullStripe:
     case Method::kReconstructWrite:
@@ -152,8 +211,8 @@ bool Committer::MayGoWithoutParity(const BatchRow& row,
   // something. Data for a missing member has nowhere to go but the parity. In
   // the end either costs its block, or it would keep the log from ever moving
   // on.
-  return last_resort || (row.read_errors.empty() &&
-                         (row.facts.fresh & roster_.Missing(row.row)).empty());
+  if (!row.read_errors.empty()) return last_resort && MayGiveUp(row, true);
+  return last_resort || (row.facts.fresh & roster_.Missing(row.row)).empty();
 }
 
 // A few rows at a time, data by slot and then parity, so that pages which
@@ -177,8 +236,7 @@ std::vector<journal::Item> Committer::ItemsToLog(RowBatch& batch) const {
       }
     }
     for (const BatchRow& row : rows) {
-      if (!row.write.empty() && row.roles.p >= 0)
-        items.push_back(ParityItem(row));
+      if (row.write.contains(row.roles.p)) items.push_back(ParityItem(row));
     }
   }
   return items;
@@ -215,10 +273,22 @@ Task<absl::Status> Committer::WriteMembers(RowBatch& batch) {
     if (dirty_.AnyLost()) {
       for (const int slot : row.facts.fresh) dirty_.Found(row.cell(slot));
     }
+    NoteParity(row);
     UpdateCache(row);
   }
   context_.changed.NotifyAll();
   co_return status;
+}
+
+void Committer::NoteParity(const BatchRow& row) {
+  const std::shared_ptr<Log>& log = journal_.log();
+  if (row.plan.method == Method::kImpossible) {
+    if (log) log->without_parity[row.row] = log->space.head();
+    return;
+  }
+  if (log) log->without_parity.erase(row.row);
+  if (row.plan.method != Method::kReadModifyWrite)
+    context_.unverified.Erase(Only(row.row));
 }
 
 void Committer::UpdateCache(const BatchRow& row) {

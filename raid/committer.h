@@ -23,7 +23,7 @@ class Committer {
  public:
   struct Options {
     bool logged = false;  // The caller has room in the log.
-    // Write data even where a read error leaves no way to compute parity.
+    // Give up what an error that has lasted leaves no way to keep.
     bool last_resort = false;
   };
 
@@ -45,11 +45,15 @@ class Committer {
   // Aborted means that it wrote all but some rows, whose `write` is empty.
   io::Task<absl::Status> Commit(RowBatch& batch, Options options);
 
-  // Writes what the backlog has of these rows.
-  io::Task<absl::Status> Replay(RowBatch& batch);
+  // Writes what the backlog has of these rows. Aborted means the same.
+  io::Task<absl::Status> Replay(RowBatch& batch, Options options);
 
  private:
   io::Task<absl::Status> AddDirtyPages(RowBatch& batch);
+  // Gives up the dirty pages that could not be read, or leaves their rows out.
+  io::Task<absl::Status> HandleLogErrors(RowBatch& batch, bool last_resort);
+  bool MayGiveUp(const BatchRow& row, bool last_resort) const;
+  void GiveUpBacklog(const BatchRow& row);
   io::Task<absl::Status> ReadDirtyPage(BatchRow& row, int slot);
   void AddCachedPages(BatchRow& row);
   // False if the row cannot be written.
@@ -59,6 +63,7 @@ class Committer {
   io::Task<absl::Status> WriteLogged(RowBatch& batch);
   io::Task<absl::Status> WriteUnlogged(RowBatch& batch);
   io::Task<absl::Status> WriteMembers(RowBatch& batch);
+  void NoteParity(const BatchRow& row);
   void UpdateCache(const BatchRow& row);
 
   Context& context_;
@@ -70,6 +75,7 @@ class Committer {
   Backlog& backlog_;
   Members& members_;
   WriteIntent& intent_;
+  UnreadableRows unreadable_in_log_;  // Of dirty pages.
 };
 
 }  // namespace nbdraid::raid

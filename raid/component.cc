@@ -14,7 +14,7 @@ using io::Task;
 
 Task<absl::Status> Component::ReadV(uint64_t offset,
                                     std::span<const io::Bytes> pieces) {
-  const absl::Time began = loop_.Now();
+  const absl::Time began = Begin();
   absl::Status status = co_await device_->ReadV(offset, pieces);
   ++traffic.reads;
   traffic.bytes_read += io::TotalSize(pieces);
@@ -26,7 +26,7 @@ Task<absl::Status> Component::WriteV(uint64_t offset,
                                      std::span<const io::ConstBytes> pieces,
                                      io::Durability durability) {
   CO_RETURN_IF_ERROR(Writable());
-  const absl::Time began = loop_.Now();
+  const absl::Time began = Begin();
   absl::Status status = co_await device_->WriteV(offset, pieces, durability);
   ++traffic.writes;
   traffic.bytes_written += io::TotalSize(pieces);
@@ -43,7 +43,7 @@ Task<absl::Status> Component::Flush() {
   if (flushed_writes_ >= target) co_return absl::OkStatus();
   CO_RETURN_IF_ERROR(Writable());
   const uint64_t covered = volatile_writes_;
-  const absl::Time began = loop_.Now();
+  const absl::Time began = Begin();
   flush_error_ = co_await device_->Flush();
   ++traffic.flushes;
   Count(traffic.flush_latency, began, flush_error_);
@@ -55,15 +55,33 @@ Task<absl::Status> Component::Zero(uint64_t offset, uint64_t length,
                                    io::ZeroOptions options) {
   CO_RETURN_IF_ERROR(Writable());
   options.only_if_fast = options.may_deallocate && !zeroes_slowly_;
+  Begin();
   absl::Status status = co_await device_->Zero(offset, length, options);
   if (options.only_if_fast && absl::IsUnimplemented(status)) {
     zeroes_slowly_ = true;
     options.only_if_fast = false;
     status = co_await device_->Zero(offset, length, options);
   }
+  End();
   ++volatile_writes_;
   if (!status.ok()) ++traffic.failed_requests;
   co_return status;
+}
+
+Task<absl::StatusOr<io::Extent>> Component::Describe(uint64_t offset,
+                                                     uint64_t length) {
+  Begin();
+  absl::StatusOr<io::Extent> extent =
+      co_await device_->Describe(offset, length);
+  End();
+  co_return extent;
+}
+
+Task<bool> Component::Answers() {
+  const io::Buffer page(io::kPageSize);
+  co_return (
+      co_await Read(superblock.super_offset * io::kSectorSize, page.bytes()))
+      .ok();
 }
 
 bool Component::Locate(uint64_t offset, uint64_t length,
@@ -83,9 +101,21 @@ absl::Status Component::Writable() const {
                            : absl::UnavailableError(flush_error_.message());
 }
 
+absl::Time Component::Begin() {
+  const absl::Time now = loop_.Now();
+  if (requests_++ == 0) silent_since_ = now;
+  return now;
+}
+
+void Component::End() {
+  --requests_;
+  silent_since_ = loop_.Now();
+}
+
 void Component::Count(LatencyHistogram& latency, absl::Time began,
                       const absl::Status& status) {
-  const absl::Duration took = loop_.Now() - began;
+  End();
+  const absl::Duration took = silent_since_ - began;
   const size_t bucket =
       std::bit_width(static_cast<uint64_t>(absl::ToInt64Microseconds(took)));
   ++latency.buckets[std::min(bucket, latency.buckets.size() - 1)];

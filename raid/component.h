@@ -33,6 +33,7 @@ struct Standing {
   double recent_read_errors = 0;
   absl::Time last_read_error = absl::InfinitePast();
   uint64_t blocks_mended = 0;
+  uint64_t blocks_suspected = 0;
 };
 
 // One device of an array: a member, a spare or a journal. It counts the
@@ -59,13 +60,22 @@ class Component final : public io::BlockDevice {
   io::Task<absl::Status> Zero(uint64_t offset, uint64_t length,
                               io::ZeroOptions options) override;
   io::Task<absl::StatusOr<io::Extent>> Describe(uint64_t offset,
-                                                uint64_t length) override {
-    return device_->Describe(offset, length);
-  }
+                                                uint64_t length) override;
 
   bool Locate(uint64_t offset, uint64_t length,
               std::vector<io::FileRange>& ranges) override;
   void NoteSent(uint64_t offset, uint64_t length) override;
+  void Abandon() override { device_->Abandon(); }
+
+  // Whether its superblock can be read, which tells bad sectors from a device
+  // that is away.
+  io::Task<bool> Answers();
+  bool busy() const { return requests_ > 0; }
+  bool flushing() const { return flushing_.in_use() > 0; }
+  // How long it has had requests and answered none.
+  absl::Duration SilentFor() const {
+    return busy() ? loop_.Now() - silent_since_ : absl::ZeroDuration();
+  }
 
   const std::string& name() const { return info().name; }
   int number() const { return static_cast<int>(superblock.device_number); }
@@ -89,6 +99,9 @@ class Component final : public io::BlockDevice {
 
  private:
   absl::Status Writable() const;
+  // Returns the time. Each is followed by an End or a Count.
+  absl::Time Begin();
+  void End();
   void Count(LatencyHistogram& latency, absl::Time began,
              const absl::Status& status);
 
@@ -100,6 +113,8 @@ class Component final : public io::BlockDevice {
   uint64_t flushed_writes_ = 0;
   absl::Status flush_error_;
   bool zeroes_slowly_ = false;
+  int requests_ = 0;
+  absl::Time silent_since_;
 };
 
 using ComponentPtr = std::shared_ptr<Component>;

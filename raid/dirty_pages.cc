@@ -5,6 +5,8 @@
 #include <iterator>
 #include <utility>
 
+#include "raid/cell_ranges.h"
+
 namespace nbdraid::raid {
 
 RowRange DirtyPages::BandOf(Row row) const {
@@ -90,20 +92,19 @@ bool DirtyPages::AnyLostIn(const Run& run) const {
 }
 
 std::vector<ByteRange> DirtyPages::LostRanges() const {
-  std::vector<uint64_t> offsets;
-  offsets.reserve(lost_.size());
-  for (const CellKey key : lost_) {
-    offsets.push_back(context_.geometry.PageAt(key.cell()).value() *
-                      io::kPageSize);
+  std::vector<Cell> cells;
+  cells.reserve(lost_.size());
+  for (const CellKey key : lost_) cells.push_back(key.cell());
+  return RangesOf(context_.geometry, cells);
+}
+
+std::vector<Cell> DirtyPages::OnlyInLog() const {
+  std::vector<Cell> cells;
+  for (const auto& [key, ref] : index_.cells()) {
+    if (!cache_.Find(key.cell(), StripeCache::State::kDirty))
+      cells.push_back(key.cell());
   }
-  std::ranges::sort(offsets);
-  std::vector<ByteRange> ranges;
-  for (const uint64_t offset : offsets) {
-    if (ranges.empty() || ranges.back().offset + ranges.back().length != offset)
-      ranges.push_back({.offset = offset});
-    ranges.back().length += io::kPageSize;
-  }
-  return ranges;
+  return cells;
 }
 
 }  // namespace nbdraid::raid

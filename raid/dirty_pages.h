@@ -38,6 +38,9 @@ class DirtyPages {
   // empty, and otherwise a copy into it.
   io::Task<absl::Status> Read(Cell cell, Page& page);
 
+  bool AnyOnlyInLog() const { return index_.pages() > cache_.dirty_pages(); }
+  std::vector<Cell> OnlyInLog() const;
+
   // Pages whose only copy could not be read. Reads of them fail until they are
   // written again.
   void Lose(Cell cell);

@@ -6,6 +6,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
+#include "raid/cell_ranges.h"
 
 namespace nbdraid::raid {
 namespace {
@@ -17,7 +18,20 @@ constexpr int kMostJobs = 4;
 constexpr double kLogRunsLow = 0.75;
 constexpr int kFailuresToStall = 3;
 constexpr absl::Duration kRetryWhenAwaited = absl::Milliseconds(50);
+constexpr absl::Duration kRetryReads = absl::Milliseconds(250);
 constexpr absl::Duration kRetry = absl::Seconds(2);
+// Long enough for an error to have lasted, after which the drain goes on.
+constexpr absl::Duration kLongestWait =
+    absl::Seconds(UnreadableRows::kPatienceSeconds + 5);
+constexpr absl::Duration kLongestWaitToStop = absl::Seconds(5);
+
+bool HasLogErrors(const BatchRow& row) {
+  return row.write.empty() && row.log_errors != row.log_damage;
+}
+
+bool HasReadErrors(const BatchRow& row) {
+  return row.write.empty() && !(row.read_errors | row.log_errors).empty();
+}
 
 }  // namespace
 
@@ -38,6 +52,7 @@ Task<absl::Status> Drainer::WaitWhile(Pending pending) {
   context_.changed.NotifyAll();
   while (pending()) {
     CO_RETURN_IF_ERROR(roster_.Health());
+    if (journal_.halted()) co_return JournalHalted();
     if (context_.stalls != stalls) co_return context_.stall;
     if (context_.read_only)
       co_return absl::FailedPreconditionError("the array is read-only");
@@ -81,14 +96,14 @@ void Drainer::SetShortfall(uint64_t pages) {
 
 void Drainer::ForgetLog() {
   requested_ = making_room_ = Position();
+  stranded_.clear();
   picker_.Reconsider(Position());
 }
 
 absl::Time Drainer::StartJobs() {
   const absl::Time now = context_.loop.Now();
-  const bool awaited =
-      waiters_ > 0 || awaited_level_ || journal_.client_waits();
-  const absl::Time retry = failed_at_ + (awaited ? kRetryWhenAwaited : kRetry);
+  const absl::Duration soon = reads_fail_ ? kRetryReads : kRetryWhenAwaited;
+  const absl::Time retry = failed_at_ + (Awaited() ? soon : kRetry);
   if (now < retry) return retry;
 
   absl::Time wake = absl::InfiniteFuture();
@@ -210,13 +225,7 @@ Task<> Drainer::RunJob(Job job) {
   const absl::Time began = context_.loop.Now();
   const bool logged = job.room.has_value();
   RowBatch batch(context_.geometry, ranges);
-  const absl::Status status =
-      co_await (job.replay ? committer_.Replay(batch)
-                           : committer_.Commit(
-                                 batch, {.logged = logged,
-                                         .last_resort = unreadable_failures_ >=
-                                                        kFailuresToStall - 1}));
-
+  const absl::Status status = co_await Write(batch, job);
   draining_pages_ -= pages;
   picker_.Release(job.pick);
   // A search for old pages passed these rows over, and they may still have
@@ -227,25 +236,74 @@ Task<> Drainer::RunJob(Job job) {
       policy_.NoteDrainSpeed((context_.loop.Now() - began) /
                              (pages * jobs_.size()));
     }
-    if (began > failed_at_) failures_ = unreadable_failures_ = 0;
+    if (began > failed_at_) {
+      failures_ = 0;
+      journal_.set_halted(false);
+    }
   } else if (!logged || !journal_.suspended()) {
-    NoteFailure(status);
+    NoteFailure(status, std::ranges::any_of(batch.rows(), HasReadErrors));
   }
   context_.changed.NotifyAll();
 }
 
-void Drainer::NoteFailure(const absl::Status& error) {
+Task<absl::Status> Drainer::Write(RowBatch& batch, const Job& job) {
+  // What is written without the log makes the array dirty. If the log is to be
+  // replayed after all, it is best left as the only record.
+  bool stranded = NeedsFailedJournal() && !co_await journal_.Answers();
+  absl::Status status = JournalHalted();
+  if (!stranded) {
+    const Committer::Options options = {.logged = job.room.has_value(),
+                                        .last_resort = Awaited() && !stopping_};
+    status = co_await (job.replay ? committer_.Replay(batch, options)
+                                  : committer_.Commit(batch, options));
+    stranded = !status.ok() && journal_.dropped_out() &&
+               std::ranges::any_of(batch.rows(), HasLogErrors);
+  }
+  if (stranded && NeedsFailedJournal()) Halt();
+  co_return status;
+}
+
+bool Drainer::NeedsFailedJournal() const {
+  return roster_.journal_broken() && !journal_.given_up() &&
+         (dirty_.AnyOnlyInLog() || !backlog_.logged().empty());
+}
+
+void Drainer::Halt() {
+  if (journal_.halted()) return;
+  if (stranded_.empty())
+    context_.notice(std::string(JournalHalted().message()));
+  std::vector<Cell> cells = dirty_.OnlyInLog();
+  for (const auto& [key, ref] : backlog_.logged().cells()) {
+    if (context_.geometry.RolesOf(key.row()).data.contains(key.slot()))
+      cells.push_back(key.cell());
+  }
+  stranded_ = RangesOf(context_.geometry, cells);
+  journal_.set_halted(true);
+}
+
+bool Drainer::Awaited() const {
+  return waiters_ > 0 || awaited_level_ || journal_.client_waits();
+}
+
+void Drainer::NoteFailure(const absl::Status& error, bool from_read_errors) {
   // Giving up a page that a dead journal cannot return is progress.
   if (absl::IsDataLoss(error) && journal_.suspended() && dirty_.AnyLost())
     return;
-  failed_at_ = context_.loop.Now();
-  if (absl::IsAborted(error)) ++unreadable_failures_;
-  if (++failures_ == kFailuresToStall) {
+  const absl::Time now = context_.loop.Now();
+  failed_at_ = now;
+  // Errors that nobody waited for have used up nobody's patience.
+  if (failures_++ == 0 || !Awaited()) failing_since_ = now;
+  reads_fail_ = from_read_errors && absl::IsAborted(error);
+  if (failures_ < kFailuresToStall || journal_.halted()) return;
+  if (failures_ == kFailuresToStall) {
     context_.notice(
         absl::StrCat("cannot write to the members, and will keep trying: ",
                      error.message()));
   }
-  if (failures_ >= kFailuresToStall) context_.Stall(error);
+  if (!reads_fail_ ||
+      now - failing_since_ >= (stopping_ ? kLongestWaitToStop : kLongestWait)) {
+    context_.Stall(error);
+  }
 }
 
 }  // namespace nbdraid::raid

@@ -18,7 +18,8 @@ namespace nbdraid::raid {
 
 // Moves dirty pages and the backlog to the members in the background. It needs
 // no memory or log space that a client could hold. What fails is tried again,
-// and after a few failures those who wait are told why.
+// and after a few failures those who wait are told why. For read errors, which
+// may pass, they wait longer.
 class Drainer {
  public:
   Drainer(Context& context, Roster& roster, Journal& journal, DirtyPages& dirty,
@@ -50,6 +51,11 @@ class Drainer {
   // Positions start afresh with a new log.
   void ForgetLog();
 
+  // From now on nothing is given up: it can stay in the log for the next start.
+  void NoteStopping() { stopping_ = true; }
+
+  // What only the log has, while the journal is halted.
+  const std::vector<ByteRange>& stranded() const { return stranded_; }
   const WritebackPolicy& policy() const { return policy_; }
   uint64_t draining_pages() const { return draining_pages_; }
 
@@ -70,7 +76,11 @@ class Drainer {
   journal::Position Overdue(absl::Time now, absl::Time& wake);
   bool ReserveRoom(Job& job);
   io::Task<> RunJob(Job job);
-  void NoteFailure(const absl::Status& error);
+  io::Task<absl::Status> Write(RowBatch& batch, const Job& job);
+  bool NeedsFailedJournal() const;
+  void Halt();
+  bool Awaited() const;
+  void NoteFailure(const absl::Status& error, bool from_read_errors);
 
   Context& context_;
   Roster& roster_;
@@ -89,8 +99,11 @@ class Drainer {
   journal::Position requested_;
   journal::Position making_room_;
   int failures_ = 0;
-  int unreadable_failures_ = 0;  // Those that came from read errors.
   absl::Time failed_at_ = absl::InfinitePast();
+  absl::Time failing_since_;
+  bool reads_fail_ = false;  // The last failure came from read errors.
+  bool stopping_ = false;
+  std::vector<ByteRange> stranded_;
 };
 
 }  // namespace nbdraid::raid

@@ -76,6 +76,7 @@ struct Engine {
   bool prepared = false;  // What assembly found has been made safe to write on.
   bool stopping = false;
   bool journal_lost = false;
+  bool emptying_log = false;  // For a command. Writes go through meanwhile.
 
   // Mirrors of the log differ from here on, and `source` has the most.
   struct Lag {

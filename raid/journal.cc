@@ -14,6 +14,13 @@ journal::Ring::Copy RingCopy(const ComponentPtr& journal) {
   return {.device = journal, .offset = journal->OffsetOf(Row(0))};
 }
 
+absl::Status JournalHalted() {
+  return absl::UnavailableError(
+      "the journal has failed with the only copy of some data; bring it back "
+      "and assemble the array again, or give that data up by going on without "
+      "the journal");
+}
+
 journal::Item DataItem(ArrayPage page, const std::byte* content) {
   return {.entry = {.type = journal::EntryType::kData,
                     .page_count = 1,
@@ -49,6 +56,7 @@ std::shared_ptr<Log> Journal::MakeEmptyLog(
 
 void Journal::Close() {
   log_ = nullptr;
+  halted_ = given_up_ = damaged_ = false;
   set_overflowed(false);
 }
 
@@ -57,7 +65,30 @@ void Journal::set_overflowed(bool overflowed) {
   context_.changed.NotifyAll();
 }
 
+void Journal::set_halted(bool halted) {
+  if (std::exchange(halted_, halted) != halted) context_.changed.NotifyAll();
+}
+
+void Journal::set_given_up(bool given_up) {
+  given_up_ = given_up;
+  if (given_up) set_halted(false);
+}
+
+Task<bool> Journal::Answers() {
+  for (const ComponentPtr& component : roster_.WithRole(DeviceRole::kJournal)) {
+    if (co_await component->Answers()) co_return true;
+  }
+  co_return false;
+}
+
+bool Journal::MayOutdateParity(Row row) const {
+  if (!log_) return false;
+  const auto found = log_->without_parity.find(row);
+  return found != log_->without_parity.end() && !log_->IsRetired(found->second);
+}
+
 void Journal::Fail(const absl::Status& why) {
+  damaged_ |= !roster_.journal_broken() && absl::IsDataLoss(why);
   for (const ComponentPtr& component : roster_.WithRole(DeviceRole::kJournal))
     roster_.Fail(*component, why);
 }
@@ -139,6 +170,12 @@ Task<absl::Status> Journal::ReadPage(journal::PageRef ref, io::Bytes page) {
       co_await log->ring.ReadVerified(position, ref.checksum, page);
   log->space.Unpin(position);
   context_.changed.NotifyAll();
+  // A journal that lost power has forgotten what was not flushed. The version
+  // before that may be sound, and only a replay can find it.
+  if (absl::IsDataLoss(status) && dropped_out() &&
+      position >= log->writer.durable()) {
+    co_return JournalFailed();
+  }
   co_return status;
 }
 

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/container/btree_map.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "io/sync.h"
@@ -23,6 +24,12 @@ namespace nbdraid::raid {
 
 // An open log. Whoever waits on it holds a share, as journals come and go.
 struct Log {
+  // Whether no replay can see what was logged before `end`. The tail stays on
+  // the last record, which is then an empty one.
+  bool IsRetired(journal::Position end) const {
+    return space.tail() + 1 >= end;
+  }
+
   Log(journal::Ring pages, journal::Space used, uint64_t sequence)
       : ring(std::move(pages)),
         space(std::move(used)),
@@ -34,6 +41,10 @@ struct Log {
   // If recovery found parity, where the log ended. The members may have been
   // written without the log since, so that parity need not match them.
   journal::Position recovered_parity_end;
+  // Rows whose data went to the members without parity, and where the log then
+  // ended. A replay may put older parity back, so theirs must stay listed as
+  // bad until the tail has passed.
+  absl::btree_map<Row, journal::Position> without_parity;
 };
 
 // The ring that a journal's superblock describes.
@@ -93,7 +104,21 @@ class Journal {
   }
   bool working() const { return log_ && !suspended(); }
   void set_overflowed(bool overflowed);
-  // Fails every journal device.
+  // It has failed, and not for a page that is lost, so it may come back whole.
+  bool dropped_out() const { return roster_.journal_broken() && !damaged_; }
+  // The journal has failed, and does not give back data that only it has.
+  // Nothing is written until it does, or the user gives that data up.
+  bool halted() const { return halted_; }
+  void set_halted(bool halted);
+  bool given_up() const { return given_up_; }
+  void set_given_up(bool given_up);
+
+  // Whether any journal device can be read at all.
+  io::Task<bool> Answers();
+  // See Log::without_parity.
+  bool MayOutdateParity(Row row) const;
+
+  // Fails every journal device. DataLoss says that it has lost a page.
   void Fail(const absl::Status& why);
 
   // The rest needs a log.
@@ -120,6 +145,7 @@ class Journal {
   io::Task<absl::Status> Append(std::span<journal::Item> items,
                                 io::Durability durability);
   io::Task<absl::Status> Flush();
+  // DataLoss means that the page is damaged. Any other error may pass.
   io::Task<absl::Status> ReadPage(journal::PageRef ref, io::Bytes page);
   void Unpin(journal::PageRef ref) {
     log_->space.Unpin(log_->space.Locate(ref));
@@ -136,6 +162,9 @@ class Journal {
   Recorder& recorder_;
   std::shared_ptr<Log> log_;
   bool overflowed_ = false;
+  bool damaged_ = false;
+  bool halted_ = false;
+  bool given_up_ = false;
   bool drain_waits_ = false;
   io::Semaphore queue_;
   uint64_t promised_ = 0;
@@ -143,6 +172,9 @@ class Journal {
   uint64_t dirty_rows_ = 0;
   uint64_t dirty_pages_ = 0;
 };
+
+// The error for writes while the journal is halted.
+absl::Status JournalHalted();
 
 journal::Item DataItem(ArrayPage page, const std::byte* content);
 

@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
 #include "raid/engine.h"
@@ -30,6 +31,16 @@ void ReportLoss(Engine& engine) {
       "written, and until then the next start needs --force"));
 }
 
+void CloseLog(Engine& engine) {
+  engine.roster.DropJournal();
+  engine.journal.Close();
+  engine.drainer.ForgetLog();
+  Settings settings = engine.context.settings;
+  settings.journal_mode = JournalMode::kWriteThrough;
+  settings.dirty_limit.reset();
+  ApplySettings(engine, settings);
+}
+
 // Goes on without a journal. The log has been emptied.
 Task<absl::Status> DropJournal(Engine& engine) {
   const io::Semaphore::Permit pause = co_await engine.reclaimer.Pause();
@@ -41,13 +52,7 @@ Task<absl::Status> DropJournal(Engine& engine) {
   }
   if (engine.dirty.AnyLost()) ReportLoss(engine);
   engine.recorder.Set(&Marks::needs_force, engine.dirty.AnyLost());
-  engine.roster.DropJournal();
-  engine.journal.Close();
-  engine.drainer.ForgetLog();
-  Settings settings = engine.context.settings;
-  settings.journal_mode = JournalMode::kWriteThrough;
-  settings.dirty_limit.reset();
-  ApplySettings(engine, settings);
+  CloseLog(engine);
   co_return co_await engine.recorder.Record();
 }
 
@@ -112,25 +117,62 @@ Task<absl::Status> AddMirror(Engine& engine, ComponentPtr journal) {
   co_return absl::OkStatus();
 }
 
+// What adding a journal changes.
+struct Before {
+  explicit Before(const Engine& engine)
+      : bitmap(engine.recorder.bitmap()),
+        features(engine.recorder.newest().features),
+        had_log(engine.journal.log() != nullptr),
+        journal_lost(engine.journal_lost),
+        mirror_lost(engine.roster.mirror_lost()) {}
+
+  std::shared_ptr<Bitmap> bitmap;
+  uint32_t features;
+  bool had_log;
+  bool journal_lost;
+  bool mirror_lost;
+};
+
+// Writers have been held since before it was added, so the log is empty.
+Task<> TakeOutAgain(Engine& engine, ComponentPtr journal, Before before) {
+  const io::Semaphore::Permit pause = co_await engine.reclaimer.Pause();
+  // If the one that it was to mirror has failed meanwhile, none is left.
+  const bool is_last =
+      engine.roster.WithRole(DeviceRole::kJournal) == std::vector{journal};
+  if (is_last) {
+    CloseLog(engine);
+    engine.recorder.RestoreBitmapAndPpl(before.bitmap, before.features);
+    engine.journal_lost = before.journal_lost || before.had_log;
+  } else {
+    engine.journal.log()->ring.DropCopy(*journal);
+    engine.roster.set_mirror_lost(before.mirror_lost);
+  }
+  engine.roster.Remove(*journal);
+  // If this fails too, it is tried again in the background.
+  (co_await engine.recorder.Record()).IgnoreError();
+}
+
 }  // namespace
 
 Task<absl::Status> AddJournal(Engine& engine, DevicePtr device) {
   CO_RETURN_IF_ERROR(engine.roster.Health());
   CO_RETURN_IF_ERROR(MakeJournal(engine, device).status());
-  // Most of the draining is done while clients still write.
-  CO_RETURN_IF_ERROR(co_await engine.drainer.DrainAll());
+  CO_RETURN_IF_ERROR(co_await DrainWhileServing(engine));
   const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
   CO_RETURN_IF_ERROR(co_await EmptyJournal(engine));
   if (engine.journal.suspended())
     CO_RETURN_IF_ERROR(co_await EndSuspension(engine));
   CO_ASSIGN_OR_RETURN(const ComponentPtr journal, MakeJournal(engine, device));
   CO_RETURN_IF_ERROR(co_await Wipe(*journal));
+  const Before before(engine);
   CO_RETURN_IF_ERROR(co_await (engine.journal.log()
                                    ? AddMirror(engine, journal)
                                    : AddFirstJournal(engine, journal)));
-  CO_RETURN_IF_ERROR(co_await engine.recorder.Record());
-  if (journal->standing.failure.empty()) co_return absl::OkStatus();
-  co_return About(*journal, absl::UnavailableError(journal->standing.failure));
+  absl::Status status = co_await engine.recorder.Record();
+  if (!journal->standing.failure.empty())
+    status = About(*journal, absl::UnavailableError(journal->standing.failure));
+  if (!status.ok()) co_await TakeOutAgain(engine, journal, before);
+  co_return status;
 }
 
 Task<absl::Status> RemoveJournal(Engine& engine, ComponentPtr journal) {
@@ -142,10 +184,23 @@ Task<absl::Status> RemoveJournal(Engine& engine, ComponentPtr journal) {
     engine.roster.Touch();
     co_return co_await engine.recorder.Record();
   }
-  CO_RETURN_IF_ERROR(co_await engine.drainer.DrainAll());
+  // Only a journal that the user knows to have failed is given up.
+  if (engine.roster.journal_broken()) engine.journal.set_given_up(true);
+  const absl::Cleanup decided = [&] { engine.journal.set_given_up(false); };
+  CO_RETURN_IF_ERROR(co_await DrainWhileServing(engine));
   const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
   CO_RETURN_IF_ERROR(co_await EmptyJournal(engine));
   co_return co_await DropJournal(engine);
+}
+
+Task<absl::Status> DrainWhileServing(Engine& engine) {
+  engine.emptying_log = true;
+  const absl::Cleanup done = [&] { engine.emptying_log = false; };
+  // Writes in flight may still make pages dirty.
+  {
+    const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
+  }
+  co_return co_await Drain(engine);
 }
 
 Task<absl::Status> EmptyJournal(Engine& engine) {

@@ -15,6 +15,10 @@ struct Engine;
 io::Task<absl::Status> AddJournal(Engine& engine, DevicePtr device);
 io::Task<absl::Status> RemoveJournal(Engine& engine, ComponentPtr journal);
 
+// Leaves little to drain, so that writers need not be held for long. They must
+// be held before the caller next suspends.
+io::Task<absl::Status> DrainWhileServing(Engine& engine);
+
 // And callers of these hold the writers too.
 
 // Leaves all data durable on the members, and a working log empty.

@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
 #include "raid/engine.h"
+#include "raid/hung_devices.h"
 #include "raid/journal_changes.h"
 #include "raid/recovery.h"
 
@@ -15,6 +16,8 @@ namespace {
 using io::Task;
 
 constexpr absl::Duration kRetry = absl::Milliseconds(200);
+constexpr absl::Duration kOutdateCopiesAfter = absl::Seconds(5);
+constexpr absl::Duration kHungAtStop = absl::Seconds(20);
 
 void SetWritable(Engine& engine, bool writable) {
   engine.info.read_only = engine.context.read_only = !writable;
@@ -26,7 +29,8 @@ Task<absl::Status> GoWritable(Engine& engine) {
     if (component->info().read_only) {
       co_return About(*component,
                       absl::PermissionDeniedError(
-                          "it is read-only; assemble with --readonly"));
+                          "it is read-only, or the array is only a trial of "
+                          "--create; assemble with --readonly"));
     }
   }
   if (!engine.prepared) CO_RETURN_IF_ERROR(co_await PrepareToWrite(engine));
@@ -47,10 +51,7 @@ Task<absl::Status> PutToRest(Engine& engine) {
     CO_RETURN_IF_ERROR(co_await EndSuspension(engine));
   CO_RETURN_IF_ERROR(co_await engine.intent.MarkClean());
   if (!engine.dirty.AnyLost()) engine.recorder.Set(&Marks::needs_force, false);
-  // One more event outdates copies of a volume's journal that were made
-  // meanwhile.
-  if (engine.context.geometry.level == Level::kPlain) engine.roster.Touch();
-  co_return co_await engine.recorder.RecordChanges();
+  co_return co_await engine.recorder.RecordRest();
 }
 
 Task<absl::Status> HandleSuspension(Engine& engine) {
@@ -67,8 +68,9 @@ Task<> Supervise(Engine& engine) {
   Context& context = engine.context;
   while (!context.closing) {
     const bool may_write = !context.read_only && !engine.roster.failed();
-    if (!may_write ||
-        (!engine.journal.suspended() && !engine.recorder.has_changes())) {
+    const bool log_to_empty =
+        engine.journal.suspended() && !engine.journal.halted();
+    if (!may_write || (!log_to_empty && !engine.recorder.has_changes())) {
       co_await context.changed.Wait();
       continue;
     }
@@ -79,6 +81,50 @@ Task<> Supervise(Engine& engine) {
     context.Stall(status);
     co_await context.loop.Sleep(kRetry);
   }
+}
+
+Task<> OutdateCopies(Engine& engine) {
+  Context& context = engine.context;
+  while (!context.closing) {
+    const bool may_write = !context.read_only && !engine.roster.failed() &&
+                           !engine.journal.suspended();
+    const absl::Time due =
+        may_write ? engine.recorder.written_since() + kOutdateCopiesAfter
+                  : absl::InfiniteFuture();
+    if (context.loop.Now() < due) {
+      co_await context.changed.WaitUntil(due);
+    } else {
+      // The next write meets the same error, and reports it.
+      (co_await engine.recorder.OutdateCopies()).IgnoreError();
+    }
+  }
+}
+
+Task<absl::Status> GoReadOnly(Engine& engine) {
+  if (!engine.roster.failed())
+    CO_RETURN_IF_ERROR(co_await DrainWhileServing(engine));
+  const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
+  CO_RETURN_IF_ERROR(co_await PutToRest(engine));
+  SetWritable(engine, false);
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Close(Engine& engine) {
+  absl::Status status;
+  {
+    const io::Semaphore::Permit turn = co_await engine.administration.Acquire();
+    co_await engine.syncer.Suspend();
+    const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
+    if (!engine.context.read_only) status = co_await PutToRest(engine);
+    if (!status.ok() && engine.journal.working()) {
+      // What stays in the journal must be durable there.
+      (co_await engine.journal.Flush()).IgnoreError();
+    }
+    engine.context.closing = true;
+    SetWritable(engine, false);
+  }
+  (co_await engine.background.Join()).IgnoreError();
+  co_return status;
 }
 
 uint64_t RingPagesOf(const Engine& engine) {
@@ -155,6 +201,7 @@ Task<StartedArray> Launch(std::unique_ptr<Engine> engine,
   Page::SetAside();
   if (!start.read_only) CO_RETURN_IF_ERROR(co_await GoWritable(*engine));
   engine->background.Spawn(Supervise(*engine));
+  engine->background.Spawn(OutdateCopies(*engine));
   engine->background.Spawn(engine->drainer.Run());
   engine->background.Spawn(engine->reclaimer.Run());
   engine->background.Spawn(engine->write_back.RunAutocommit());
@@ -190,6 +237,7 @@ Task<absl::Status> Configure(Engine& engine, Settings settings) {
       settings.journal_mode != JournalMode::kWriteBack;
   const bool was_raised = context.dirty_limit_raised();
   const uint64_t old_limit = context.dirty_limit();
+  const Settings old = context.settings;
   ApplySettings(engine, settings);
   // Pages that are only in the log must go too, when memory is to have them
   // all.
@@ -203,8 +251,10 @@ Task<absl::Status> Configure(Engine& engine, Settings settings) {
   {
     const io::RangeLock::Claim writers = co_await context.HoldWriters();
   }
-  co_return co_await (drain_all ? Drain(engine)
-                                : engine.drainer.DrainToLimit());
+  const absl::Status status =
+      co_await (drain_all ? Drain(engine) : engine.drainer.DrainToLimit());
+  if (!status.ok() && engine.journal.log()) ApplySettings(engine, old);
+  co_return status;
 }
 
 Task<absl::Status> Drain(Engine& engine) {
@@ -221,29 +271,16 @@ Task<absl::Status> SetReadOnly(Engine& engine, bool read_only) {
   if (read_only == engine.context.read_only) co_return absl::OkStatus();
   if (!read_only) co_return co_await GoWritable(engine);
   co_await engine.syncer.Suspend();
-  const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
-  const absl::Status status = co_await PutToRest(engine);
-  if (status.ok()) SetWritable(engine, false);
+  const absl::Status status = co_await GoReadOnly(engine);
   engine.syncer.Resume();
   co_return status;
 }
 
 Task<absl::Status> Stop(Engine& engine) {
   engine.stopping = true;
-  absl::Status status;
-  {
-    const io::Semaphore::Permit turn = co_await engine.administration.Acquire();
-    co_await engine.syncer.Suspend();
-    const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
-    if (!engine.context.read_only) status = co_await PutToRest(engine);
-    if (!status.ok() && engine.journal.working()) {
-      // What stays in the journal must be durable there.
-      (co_await engine.journal.Flush()).IgnoreError();
-    }
-    engine.context.closing = true;
-    SetWritable(engine, false);
-  }
-  (co_await engine.background.Join()).IgnoreError();
+  engine.drainer.NoteStopping();
+  const absl::Status status = co_await AbandoningIfHung(
+      engine.context, engine.roster.components(), kHungAtStop, Close(engine));
   if (status.ok() && engine.dirty.AnyLost()) {
     co_return absl::DataLossError(
         "data was lost with the journal; the server's log lists it, and the "

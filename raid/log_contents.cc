@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "io/status_macros.h"
+#include "journal/sequel.h"
 #include "raid/journal.h"
 #include "raid/placement.h"
 
@@ -61,6 +62,19 @@ absl::Status Apply(const Geometry& geometry, const journal::Entry& entry,
   return absl::OkStatus();
 }
 
+// `tail`, unless the record there is lost and the log goes on after it.
+Task<journal::Position> FirstIntact(const journal::Ring& ring,
+                                    journal::Ring::Copy copy,
+                                    journal::Position tail) {
+  const io::Buffer page(kPageSize);
+  if ((co_await ring.Read(copy, tail, page.bytes())).ok() &&
+      journal::MetaSequence(page.bytes(), ring.seed(), ring.PageOf(tail))) {
+    co_return tail;
+  }
+  co_return (co_await journal::FindSecondRecord(ring, copy, tail))
+      .value_or(tail);
+}
+
 void Summarize(LogContents& log) {
   JournalReport& report = log.report;
   report.first_sequence = log.span.tail.sequence;
@@ -89,14 +103,17 @@ absl::Status CheckRing(const Superblock& journal, const Geometry& geometry) {
 
 Task<absl::StatusOr<LogContents>> ReadLog(
     io::Loop& loop, const Geometry& geometry, ComponentPtr journal,
-    std::function<void(uint64_t, uint64_t)> progress) {
+    std::function<void(uint64_t, uint64_t)> progress, bool salvage) {
   const Superblock& superblock = journal->superblock;
   const journal::Ring ring(loop, RingPages(superblock),
                            journal::ChecksumSeed(superblock.array_uuid), {});
   const uint64_t tail_sector = superblock.recovery_offset;
   const bool on_ring = tail_sector % kSectorsPerPage == 0 &&
                        tail_sector / kSectorsPerPage < ring.pages();
-  const journal::Position tail(on_ring ? tail_sector / kSectorsPerPage : 0);
+  const journal::Position first(on_ring ? tail_sector / kSectorsPerPage : 0);
+  journal::Position tail = first;
+  if (on_ring && salvage)
+    tail = co_await FirstIntact(ring, RingCopy(journal), first);
   LogContents log{.space = journal::Space(ring.pages(), tail),
                   .report = {.size_bytes = ring.pages() * kPageSize,
                              .tail_sector = tail_sector}};
@@ -112,7 +129,10 @@ Task<absl::StatusOr<LogContents>> ReadLog(
   };
   if (on_ring) {
     CO_ASSIGN_OR_RETURN(
-        log.span, co_await journal::Scan(ring, RingCopy(journal), tail, visit));
+        log.span, co_await journal::Scan(ring, RingCopy(journal), tail, visit,
+                                         salvage ? journal::Unreadable::kSalvage
+                                                 : journal::Unreadable::kFail));
+    if (tail != first) ++log.span.lost_records;
     // The log may end with records that are lost.
     log.space.SkipTo(log.span.head.position);
   }

@@ -27,10 +27,11 @@ struct LogContents {
 absl::Status CheckRing(const Superblock& journal, const Geometry& geometry);
 
 // Reads a journal's log once, from its tail. The span is empty if the tail is
-// damaged, and an entry that does not fit `geometry` gives DataLoss.
+// damaged, and an entry that does not fit `geometry` gives DataLoss. To salvage
+// is to go on past a damaged tail and past read errors.
 io::Task<absl::StatusOr<LogContents>> ReadLog(
     io::Loop& loop, const Geometry& geometry, ComponentPtr journal,
-    std::function<void(uint64_t, uint64_t)> progress);
+    std::function<void(uint64_t, uint64_t)> progress, bool salvage = false);
 
 }  // namespace nbdraid::raid
 

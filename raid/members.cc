@@ -60,14 +60,12 @@ Task<absl::Status> Members::Fetch(RowBatch& batch) {
   bool had_errors = false;
   for (BatchRow& row : batch.rows()) {
     had_errors |= !row.read_errors.empty();
-    if (!row.plan.recover) continue;
-    SlotSet needed = row.roles.data | row.facts.wanted | row.read_errors;
-    if (row.plan.method == Method::kReadModifyWrite)
-      needed |= row.roles.parity();
-    Recover(row.roles, row.facts.known, needed, row.before);
-    row.facts.known |= needed;
+    if (row.plan.recover) Complete(row);
+    context_.unreadable.NoteGood(Only(row.row), row.facts.known);
   }
-  if (had_errors && !context_.read_only) co_await Rewrite(batch);
+  if (!had_errors) co_return absl::OkStatus();
+  if (context_.geometry.level != Level::kPlain) co_await NoteUnreadable(batch);
+  if (!context_.read_only) co_await Rewrite(batch);
   co_return absl::OkStatus();
 }
 
@@ -176,7 +174,14 @@ Task<> Members::ReadRun(int slot, std::span<BatchRow> rows) {
     for (BatchRow& row : rows) row.facts.known.insert(slot);
     co_return;
   }
-  roster_.NoteReadError(*member, status);
+  if (roster_.NoteReadError(*member, status)) {
+    // The errors of a device that reads nothing say little about its sectors.
+    if (co_await member->Answers()) {
+      roster_.Retire(*member, status);
+    } else {
+      member->standing.recent_read_errors = 0;
+    }
+  }
   // One bad sector should cost one block.
   for (BatchRow& row : rows) {
     if (!member->standing.failure.empty()) co_return;
@@ -192,6 +197,54 @@ Task<> Members::ReadFromBacklog(int slot, BatchRow& row) {
   const absl::Status status =
       co_await backlog_.Read(row.cell(slot), row.before[slot].bytes());
   (status.ok() ? row.facts.known : row.read_errors).insert(slot);
+  if (!status.ok()) row.log_errors.insert(slot);
+  if (absl::IsUnavailable(status) && !context_.read_only)
+    backlog_.FailLog(status);
+  if (absl::IsDataLoss(status)) row.log_damage.insert(slot);
+}
+
+void Members::Complete(BatchRow& row) const {
+  SlotSet needed = row.roles.data | row.facts.wanted | row.read_errors;
+  if (row.plan.method == Method::kReadModifyWrite) needed |= row.roles.parity();
+  Recover(row.roles, row.facts.known, needed, row.before);
+  if (row.plan.confirm) {
+    std::vector<Page> computed(context_.geometry.members);
+    ComputeParity(row.roles, row.before, computed);
+    if (!Mismatches(row.roles.parity(), row.before, computed).empty()) {
+      row.plan = {.method = Method::kImpossible};
+      return;
+    }
+  }
+  row.facts.known |= needed;
+}
+
+Task<> Members::NoteUnreadable(RowBatch& batch) {
+  const auto failing = [](const BatchRow& row) {
+    return row.plan.method == Method::kImpossible
+               ? row.read_errors - row.log_damage
+               : SlotSet();
+  };
+  SlotSet members;
+  bool log = false;
+  for (const BatchRow& row : batch.rows()) {
+    members |= failing(row) - row.log_errors;
+    log |= !(failing(row) & row.log_errors).empty();
+  }
+  SlotSet silent;
+  for (const int slot : members) {
+    const ComponentPtr member = roster_.Holder(slot);
+    if (member && !co_await member->Answers()) silent.insert(slot);
+  }
+  const bool log_is_silent = log && !co_await backlog_.LogAnswers();
+  for (const BatchRow& row : batch.rows()) {
+    const SlotSet slots = failing(row);
+    if (slots.empty()) continue;
+    const bool answers = ((slots - row.log_errors) & silent).empty() &&
+                         (!log_is_silent || (slots & row.log_errors).empty());
+    context_.unreadable.NoteFailure(row.row, slots, answers,
+                                    context_.loop.Now());
+  }
+  context_.changed.NotifyAll();
 }
 
 Task<> Members::Rewrite(RowBatch& batch) {
@@ -232,7 +285,11 @@ Task<absl::Status> Members::AfterWrite(Component& member, RowRange rows,
     status = co_await member.Flush();
     if (status.ok()) roster_.MarkGood(member, rows);
   }
-  if (!status.ok()) roster_.Fail(member, status);
+  if (status.ok()) {
+    context_.unreadable.NoteGood(rows, SlotSet::Of(member.standing.slot));
+  } else {
+    roster_.Fail(member, status);
+  }
   co_return absl::OkStatus();
 }
 

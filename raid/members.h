@@ -36,7 +36,7 @@ class Members {
   // Plans each row from its facts and brings into `before` what the plan needs,
   // planning again around reads that fail. A block that could not be read and
   // has been recovered is rewritten. Rows end up kImpossible where nothing
-  // works.
+  // works, and are then noted in Context::unreadable.
   io::Task<absl::Status> Fetch(RowBatch& batch);
 
   // Writes each row's `write` pages to their slots, or only to one component.
@@ -65,6 +65,8 @@ class Members {
   io::Task<> ReadRun(int slot, std::span<BatchRow> rows);
 
   io::Task<> ReadFromBacklog(int slot, BatchRow& row);
+  void Complete(BatchRow& row) const;
+  io::Task<> NoteUnreadable(RowBatch& batch);
   io::Task<> Rewrite(RowBatch& batch);
   io::Task<absl::Status> WriteRun(ComponentPtr member, int slot,
                                   std::span<BatchRow> rows);

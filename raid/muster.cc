@@ -145,12 +145,12 @@ std::vector<Candidate>::iterator LeastStale(std::vector<Candidate>& stale,
   return best;
 }
 
-// Takes a stale member back, in place of whatever was being rebuilt for it.
-void ForceIn(Muster& muster, Candidate member) {
+// Takes a member back. Whatever was being rebuilt for it is a spare again.
+void TakeBack(Muster& muster, Candidate member) {
   const int slot = member.superblock.role();
-  std::erase_if(muster.accepted, [&](const Candidate& other) {
-    return other.standing.slot == slot;
-  });
+  for (Candidate& other : muster.accepted) {
+    if (other.standing.slot == slot) other.standing = {};
+  }
   const auto taken = [&](uint32_t number) {
     return std::ranges::any_of(muster.accepted, [&](const Candidate& other) {
       return other.superblock.device_number == number;
@@ -160,13 +160,79 @@ void ForceIn(Muster& muster, Candidate member) {
   while (taken(number)) ++number;
   member.standing = {.role = DeviceRole::kActive, .slot = slot};
   muster.accepted.push_back(std::move(member));
-  muster.forced = Trust::kSuspect;
+}
+
+// Nothing is answered without a member until all the others know that it is
+// out. So if one of them never heard, it has missed no more than that one has.
+bool MissedNothing(const Superblock& own, const Muster& muster) {
+  if (own.role() >= muster.geometry.members ||
+      own.has(kFeatureRecoveryOffset | kFeatureReplacement) ||
+      SlotsWith(muster.accepted, DeviceRole::kActive).contains(own.role())) {
+    return false;
+  }
+  return std::ranges::any_of(muster.accepted, [&](const Candidate& other) {
+    const Superblock& witness = other.superblock;
+    return other.standing.role == DeviceRole::kActive &&
+           witness.RoleOf(own.device_number) == own.role() &&
+           own.RoleOf(witness.device_number) == witness.role() &&
+           own.events + 1 >= witness.events;
+  });
+}
+
+void TakeBackUnharmed(Muster& muster, std::vector<Candidate>& stale,
+                      const StartOptions& start) {
+  for (auto one = stale.begin(); one != stale.end();) {
+    if (!MissedNothing(one->superblock, muster)) {
+      ++one;
+      continue;
+    }
+    start.notice(absl::StrCat(one->name(),
+                              " dropped out no earlier than members that the "
+                              "array needs, and is taken back"));
+    TakeBack(muster, std::move(*one));
+    one = stale.erase(one);
+  }
+}
+
+// Whether `own` is of a half that ran without any of the accepted members.
+bool RanWithout(const Superblock& own, const Muster& muster) {
+  bool failed_one = false;
+  for (const Candidate& member : muster.accepted) {
+    if (member.standing.role != DeviceRole::kActive) continue;
+    const uint16_t role = own.RoleOf(member.superblock.device_number);
+    if (role == member.standing.slot) return false;
+    failed_one |= role == kRoleFaulty;
+  }
+  return failed_one && own.role() < muster.geometry.members;
+}
+
+// The newest device of a half that was written apart from the accepted members.
+// A member that merely failed left enough others behind to go on without it.
+const Candidate* OtherHalf(const Muster& muster,
+                           const std::vector<Candidate>& stale) {
+  std::vector<Candidate> apart = stale;
+  std::erase_if(apart, [&](const Candidate& one) {
+    return !RanWithout(one.superblock, muster);
+  });
+  if (apart.empty()) return nullptr;
+  const Candidate& newest = Newest(apart);
+  SlotSet left_behind;
+  for (uint32_t number = 0; number < newest.superblock.roles.size(); ++number) {
+    const uint16_t role = newest.superblock.roles[number];
+    const bool is_apart = std::ranges::any_of(apart, [&](const Candidate& one) {
+      return one.superblock.device_number == number;
+    });
+    if (role < muster.geometry.members && !is_apart) left_behind.insert(role);
+  }
+  if (left_behind.size() >= muster.geometry.data_members()) return nullptr;
+  return &*std::ranges::find(stale, newest.device, &Candidate::device);
 }
 
 absl::Status EnsureEnoughMembers(Muster& muster, std::vector<Candidate>& stale,
                                  const StartOptions& start) {
   const Geometry& geometry = muster.geometry;
   while (true) {
+    TakeBackUnharmed(muster, stale, start);
     const SlotSet active = SlotsWith(muster.accepted, DeviceRole::kActive);
     if (active.size() >= geometry.data_members()) return absl::OkStatus();
     const auto member =
@@ -187,7 +253,8 @@ absl::Status EnsureEnoughMembers(Muster& muster, std::vector<Candidate>& stale,
                               muster.newest.events - member->superblock.events,
                               " events: what was written since it left is at "
                               "risk; check the file system"));
-    ForceIn(muster, std::move(*member));
+    TakeBack(muster, std::move(*member));
+    muster.forced = Trust::kSuspect;
     stale.erase(member);
   }
 }
@@ -223,7 +290,7 @@ absl::Status CheckAbsent(Muster& muster, bool run_degraded,
     start.notice(
         "going on without the journal: writes that were only in it are lost, "
         "and parity is resynced");
-    muster.forced = Trust::kSuspect;
+    if (!muster.forced) muster.forced = TrustWithoutLog(muster.newest);
   }
   if (absent.empty() || run_degraded || start.force) return absl::OkStatus();
   return absl::FailedPreconditionError(
@@ -242,6 +309,12 @@ const Candidate& Newest(const std::vector<Candidate>& candidates) {
                            [&](const Candidate& a, const Candidate& b) {
                              return rank(a) < rank(b);
                            });
+}
+
+Trust TrustWithoutLog(const Superblock& newest) {
+  const bool at_rest =
+      newest.annex && newest.annex->at_rest && newest.resync_offset == kInSync;
+  return at_rest ? Trust::kUsable : Trust::kSuspect;
 }
 
 bool IsCurrentJournal(const Superblock& candidate, const Superblock& newest) {
@@ -265,7 +338,7 @@ absl::StatusOr<Muster> TakeMuster(std::vector<Candidate> candidates,
   Muster muster{.geometry = *geometry, .newest = newest.superblock};
 
   std::vector<Candidate> stale;
-  for (Candidate& candidate : candidates) {
+  for (Candidate candidate : candidates) {
     if (!candidate.bad_blocks) continue;
     const bool same_shape =
         candidate.superblock.geometry().value_or(Geometry{}) == muster.geometry;
@@ -281,6 +354,30 @@ absl::StatusOr<Muster> TakeMuster(std::vector<Candidate> candidates,
     }
     candidate.standing = standing.value_or(Standing{});
     (standing ? muster.accepted : stale).push_back(std::move(candidate));
+  }
+  if (const Candidate* other = OtherHalf(muster, stale)) {
+    const bool other_is_later =
+        other->superblock.updated > muster.newest.updated;
+    const Candidate later = other_is_later ? *other : newest;
+    const Candidate earlier = other_is_later ? newest : *other;
+    const std::string split = absl::StrCat(
+        "the array has split: ", earlier.name(), " and ", later.name(),
+        " ran separately, and each half may hold writes that the other lacks");
+    if (!start.force) {
+      return absl::FailedPreconditionError(absl::StrCat(
+          split, "; name only one half, or use --force for that of ",
+          later.name(), ", which ran last"));
+    }
+    start.notice(
+        absl::StrCat(split, "; the half of ", earlier.name(), " is left out"));
+    std::erase_if(candidates, [&](const Candidate& one) {
+      return one.device == earlier.device ||
+             (one.superblock.RoleOf(later.superblock.device_number) ==
+                  kRoleFaulty &&
+              one.superblock.RoleOf(earlier.superblock.device_number) ==
+                  earlier.superblock.role());
+    });
+    return TakeMuster(std::move(candidates), run_degraded, start);
   }
   DropEmptyRivals(muster.accepted);
   RETURN_IF_ERROR(CheckDistinct(muster.accepted));

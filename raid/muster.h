@@ -40,6 +40,9 @@ absl::StatusOr<Muster> TakeMuster(std::vector<Candidate> candidates,
 
 // The superblock that says who is in the array. There must be a candidate.
 const Candidate& Newest(const std::vector<Candidate>& candidates);
+// How far parity can be believed if the log cannot be had.
+Trust TrustWithoutLog(const Superblock& newest);
+
 // Whether `candidate` is a journal that has missed nothing, going by `newest`.
 bool IsCurrentJournal(const Superblock& candidate, const Superblock& newest);
 

@@ -145,6 +145,16 @@ void Recover(const StripeRoles& roles, SlotSet known, SlotSet needed,
   }
 }
 
+SlotSet Mismatches(SlotSet parity, std::span<const Page> pages,
+                   std::span<const Page> computed) {
+  SlotSet wrong;
+  for (const int slot : parity) {
+    if (std::memcmp(computed[slot].data(), pages[slot].data(), kLength) != 0)
+      wrong.insert(slot);
+  }
+  return wrong;
+}
+
 std::optional<int> FindWrongData(const StripeRoles& roles,
                                  std::span<const Page> pages,
                                  std::span<const Page> computed) {

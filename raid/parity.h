@@ -27,6 +27,10 @@ void UpdateParity(const StripeRoles& roles, SlotSet changed,
 void Recover(const StripeRoles& roles, SlotSet known, SlotSet needed,
              std::span<Page> pages);
 
+// The slots of `parity` whose page in `pages` differs from that in `computed`.
+SlotSet Mismatches(SlotSet parity, std::span<const Page> pages,
+                   std::span<const Page> computed);
+
 // The one data slot of a RAID 6 row that would explain why both P and Q in
 // `pages` differ from those in `computed`, if there is one.
 std::optional<int> FindWrongData(const StripeRoles& roles,

@@ -11,16 +11,19 @@ RowPlan Gather(const StripeRoles& roles, const RowFacts& facts, SlotSet needed,
     return {.method = method, .read = needed - facts.known};
 
   const int lost_data = (roles.data & lost).size();
-  if (lost_data > (roles.parity() - lost).size() ||
-      (lost_data > 0 && facts.trust == Trust::kSuspect)) {
+  const bool confirm = lost_data > 0 && facts.trust == Trust::kSuspect;
+  if (lost_data + (confirm ? 1 : 0) > (roles.parity() - lost).size())
     return {.method = Method::kImpossible};
-  }
   SlotSet sources = ((roles.data | needed) - lost) | facts.known;
+  if (confirm) sources |= roles.parity();
   for (const int parity : {roles.p, roles.q}) {
     if (sources.size() < roles.data.size() && !lost.contains(parity))
       sources.insert(parity);
   }
-  return {.method = method, .read = sources - facts.known, .recover = true};
+  return {.method = method,
+          .read = sources - facts.known,
+          .recover = true,
+          .confirm = confirm};
 }
 
 }  // namespace

@@ -38,6 +38,7 @@ struct RowPlan {
   Method method = Method::kRead;
   SlotSet read;
   bool recover = false;  // After the reads, compute the rest of the row.
+  bool confirm = false;  // What that gives counts only if P and Q both fit it.
 };
 
 // The way that reads least. Degraded reads, writes, rebuild and scrub all

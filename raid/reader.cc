@@ -133,7 +133,9 @@ Task<absl::Status> Reader::ReadDirty(Run one, Destination to) {
     if (dirty_.index().Find(one.first)) {
       const absl::Status status = co_await dirty_.Read(one.first, page);
       // The rest must leave the log while it can.
-      if (!status.ok() && !context_.read_only) journal_.Fail(status);
+      const bool lasting =
+          absl::IsDataLoss(status) || absl::IsUnavailable(status);
+      if (lasting && !context_.read_only) journal_.Fail(status);
       co_return status;
     }
   }

@@ -39,7 +39,16 @@ Recorder::Recorder(Context& context, Roster& roster, Superblock newest,
       bitmap_(std::move(bitmap)),
       marks_(marks),
       listener_(std::move(listener)),
-      turn_(context.loop, 1) {}
+      turn_(context.loop, 1) {
+  const Annex annex = newest_.annex.value_or(Annex{});
+  if (annex.mirror_lost && roster_.WithRole(DeviceRole::kJournal).size() == 1)
+    roster_.set_mirror_lost(true);
+  // Linux writes on an array that is marked dirty without first updating it.
+  marks_.parity_verified =
+      annex.parity_verified && newest_.resync_offset == kInSync;
+  if (context_.geometry.level == Level::kRaid6 && !marks_.parity_verified)
+    context_.unverified.Add({.end = Row(context_.geometry.rows)});
+}
 
 void Recorder::DropBitmapAndPpl() {
   bitmap_ = nullptr;
@@ -47,12 +56,27 @@ void Recorder::DropBitmapAndPpl() {
   roster_.Touch();
 }
 
+void Recorder::RestoreBitmapAndPpl(std::shared_ptr<Bitmap> bitmap,
+                                   uint32_t features) {
+  bitmap_ = std::move(bitmap);
+  newest_.features |= features & kPplFeatures;
+  for (const ComponentPtr& component : roster_.components())
+    component->needs_setup = true;
+  roster_.Touch();
+}
+
 Task<absl::Status> Recorder::Record() {
+  if (written_since_ == absl::InfiniteFuture()) {
+    written_since_ = context_.loop.Now();
+    context_.changed.NotifyAll();
+  }
   const uint64_t target = roster_.version();
   if (begun_ && recorded_ >= target) co_return absl::OkStatus();
   const io::Semaphore::Permit turn = co_await turn_.Acquire();
   if (begun_ && recorded_ >= target) co_return absl::OkStatus();
   if (!begun_) {
+    at_rest_ = false;
+    marks_.parity_verified = context_.unverified.empty();
     // A device that is one event behind must catch up, or another cut could
     // make it stale.
     const bool level =
@@ -63,8 +87,14 @@ Task<absl::Status> Recorder::Record() {
     // A device that is absent may be one event ahead, so we go two.
     CO_RETURN_IF_ERROR(co_await WriteRound(newest_.events + 1));
   }
-  const uint64_t covered = roster_.version();
-  CO_RETURN_IF_ERROR(co_await WriteRound(newest_.events + 1));
+  // A device that fails in a round is only one event behind, and must not pass
+  // for current once anything has been answered.
+  uint64_t covered = 0;
+  std::optional<uint64_t> failures;
+  while (std::exchange(failures, roster_.failures()) != roster_.failures()) {
+    covered = roster_.version();
+    CO_RETURN_IF_ERROR(co_await WriteRound(newest_.events + 1));
+  }
   begun_ = true;
   recorded_ = covered;
   co_return absl::OkStatus();
@@ -73,6 +103,31 @@ Task<absl::Status> Recorder::Record() {
 Task<absl::Status> Recorder::RecordChanges() {
   while (has_changes()) CO_RETURN_IF_ERROR(co_await Record());
   co_return absl::OkStatus();
+}
+
+Task<absl::Status> Recorder::OutdateCopies() {
+  written_since_ = absl::InfiniteFuture();
+  // Others may need their turn in between.
+  for (int round = 0; round < 2; ++round) {
+    const io::Semaphore::Permit turn = co_await turn_.Acquire();
+    if (!begun_) break;
+    CO_RETURN_IF_ERROR(
+        co_await WriteRound(newest_.events + 1, /*wake_spares=*/false));
+  }
+  co_return absl::OkStatus();
+}
+
+Task<absl::Status> Recorder::RecordRest() {
+  CO_RETURN_IF_ERROR(co_await RecordChanges());
+  {
+    const io::Semaphore::Permit turn = co_await turn_.Acquire();
+    if (!std::exchange(begun_, false)) co_return absl::OkStatus();
+    at_rest_ = true;
+    marks_.parity_verified = context_.unverified.empty();
+    CO_RETURN_IF_ERROR(co_await WriteRound(newest_.events + 1));
+    CO_RETURN_IF_ERROR(co_await WriteRound(newest_.events + 1));
+  }
+  co_return co_await RecordChanges();
 }
 
 Task<absl::Status> Recorder::RecordBits() {
@@ -122,13 +177,16 @@ std::optional<uint32_t> Recorder::FreeNumber() const {
   return std::nullopt;
 }
 
-Task<absl::Status> Recorder::WriteRound(uint64_t events) {
+Task<absl::Status> Recorder::WriteRound(uint64_t events, bool wake_spares) {
   if (roster_.halted()) co_return roster_.Health();
   Describe(events);
   std::vector<std::pair<ComponentPtr, Superblock>> first;
   std::vector<std::pair<ComponentPtr, Superblock>> later;
   for (const ComponentPtr& component : Targets()) {
     Superblock next = SuperblockOf(*component);
+    if (!wake_spares && next.role() == kRoleSpare &&
+        component->superblock.role() == kRoleSpare)
+      continue;
     (MustKnowFirst(component->superblock, next) ? first : later)
         .emplace_back(component, std::move(next));
   }
@@ -168,7 +226,12 @@ void Recorder::Describe(uint64_t events) {
                               ? marks_.resync_from->value() * kSectorsPerPage
                               : kInSync;
   if (marks_.dirty || !marks_.zeroing.empty()) newest_.resync_offset = 0;
-  Annex annex{.run_id = marks_.run_id, .zeroing = marks_.zeroing};
+  Annex annex{.run_id = marks_.run_id,
+              .zeroing = marks_.zeroing,
+              .at_rest = at_rest_,
+              .mirror_lost = roster_.mirror_lost(),
+              .parity_verified = marks_.parity_verified &&
+                                 context_.geometry.level == Level::kRaid6};
   if (marks_.resync_from) {
     annex.trust =
         context_.unsynced.suspect() ? Trust::kSuspect : Trust::kUsable;

@@ -25,6 +25,7 @@ struct Marks {
   RowRange zeroing;          // See Annex.
   bool needs_force = false;  // Data was lost with the journal.
   uint64_t run_id = 0;
+  bool parity_verified = false;  // Context::unverified is empty.
 };
 
 // See VolumeOptions::record_journals.
@@ -55,6 +56,8 @@ class Recorder {
     roster_.Touch();
   }
   void DropBitmapAndPpl();
+  // Undoes that. Nothing may have been written in between.
+  void RestoreBitmapAndPpl(std::shared_ptr<Bitmap> bitmap, uint32_t features);
 
   // Makes the roster and the marks durable as they are now. Call it before a
   // member or the log is changed, and before such a change is answered.
@@ -62,6 +65,16 @@ class Recorder {
   // The same, but only if something has changed since assembly.
   io::Task<absl::Status> RecordChanges();
   bool has_changes() const { return recorded_ < roster_.version(); }
+
+  // A copy of a device passes for current while it is within one event of the
+  // others, so these two move the count on by two.
+
+  // While writes go on. Nothing waits for it.
+  io::Task<absl::Status> OutdateCopies();
+  // Since when there have been writes that a copy could lack, or never.
+  absl::Time written_since() const { return written_since_; }
+  // Once everything is on the members, if anything was written at all.
+  io::Task<absl::Status> RecordRest();
 
   // Makes the bitmap's bits durable as they were at the last BitsChanged.
   io::Task<absl::Status> RecordBits();
@@ -74,7 +87,7 @@ class Recorder {
   std::optional<uint32_t> FreeNumber() const;
 
  private:
-  io::Task<absl::Status> WriteRound(uint64_t events);
+  io::Task<absl::Status> WriteRound(uint64_t events, bool wake_spares = true);
   void Describe(uint64_t events);
   Superblock SuperblockOf(const Component& component) const;
   io::Task<absl::Status> WriteComponent(ComponentPtr component,
@@ -97,6 +110,8 @@ class Recorder {
 
   io::Semaphore turn_;
   bool begun_ = false;
+  bool at_rest_ = false;
+  absl::Time written_since_ = absl::InfiniteFuture();
   uint64_t recorded_ = 0;
   uint64_t bits_version_ = 0;
   uint64_t bits_recorded_ = 0;

@@ -11,6 +11,7 @@
 #include "io/status_macros.h"
 #include "raid/engine.h"
 #include "raid/log_contents.h"
+#include "raid/muster.h"
 #include "raid/zeroing.h"
 
 namespace nbdraid::raid {
@@ -83,8 +84,17 @@ bool SuperblocksDisagree(const Engine& engine) {
 Task<absl::Status> PrepareLog(Engine& engine) {
   const journal::Space& space = engine.journal.log()->space;
   if (space.pinned()) {
-    if (!engine.mirror_lag) co_return absl::OkStatus();
-    co_return co_await LevelMirrors(engine, *engine.mirror_lag);
+    if (engine.mirror_lag)
+      co_return co_await LevelMirrors(engine, *engine.mirror_lag);
+    // The log may begin after a record that is lost.
+    const uint64_t tail = engine.journal.log()->ring.PageOf(space.tail());
+    const bool recorded = std::ranges::all_of(
+        engine.roster.WithRole(DeviceRole::kJournal),
+        [&](const ComponentPtr& one) {
+          return one->superblock.recovery_offset == tail * kSectorsPerPage;
+        });
+    co_return recorded ? absl::OkStatus()
+                       : co_await engine.recorder.RecordTail(tail);
   }
   const io::Semaphore::Permit pause = co_await engine.reclaimer.Pause();
   const absl::Status status = co_await engine.reclaimer.Restart();
@@ -97,16 +107,17 @@ Task<absl::Status> PrepareLog(Engine& engine) {
 absl::Status GiveUpLog(Engine& engine, const absl::Status& why,
                        const StartOptions& start) {
   if (!start.force) {
-    return absl::DataLossError(
-        absl::StrCat(why.message(),
-                     "; --force starts without what the journal held, which "
-                     "may be the latest writes, and resyncs"));
+    return absl::DataLossError(absl::StrCat(
+        why.message(),
+        "; if that does not pass, --force keeps the records that can be read, "
+        "gives up the rest, which may be the latest writes, and resyncs"));
   }
   start.notice(absl::StrCat(why.message(),
                             "; writes that were only in the journal are lost"));
   OpenEmptyLog(engine);
   engine.previous_run_id.reset();
-  return NoteUnsynced(engine, Row(0), Trust::kSuspect, start);
+  return NoteUnsynced(engine, Row(0), TrustWithoutLog(engine.recorder.newest()),
+                      start);
 }
 
 // Going on without some of a log's records takes force.
@@ -118,6 +129,8 @@ absl::Status AcceptDamage(Engine& engine, const Component& journal,
   if (span.lost_records > 0) {
     loss = absl::StrCat("its log is damaged, and the writes in ",
                         span.lost_records, " of its records are lost");
+  } else if (span.salvaged) {
+    loss = "the end of its log is unreadable, and the last writes may be lost";
   } else if (span.torn && annex && annex->journal_lag > 0) {
     loss =
         "it had failed, and its log has a damaged record, after which all "
@@ -138,8 +151,52 @@ absl::Status AcceptDamage(Engine& engine, const Component& journal,
         " of its pages; reads fail of any block that only they hold"));
   }
   // The members may have part of what a lost record was there to protect.
-  if (span.lost_records == 0) return absl::OkStatus();
+  if (span.lost_records == 0 && !span.salvaged) return absl::OkStatus();
   return NoteUnsynced(engine, Row(0), Trust::kSuspect, start);
+}
+
+// What reading each copy of the log gave.
+struct Copies {
+  std::optional<LogContents> best;
+  ComponentPtr source;  // Of the best.
+  std::vector<journal::Span> spans;
+  absl::Status damage;  // Why one gave nothing.
+};
+
+Task<Copies> ReadCopies(Engine& engine, const StartOptions& start,
+                        bool salvage) {
+  Copies copies;
+  for (const ComponentPtr& journal :
+       engine.roster.WithRole(DeviceRole::kJournal)) {
+    absl::StatusOr<LogContents> log =
+        co_await ReadLog(engine.context.loop, engine.context.geometry, journal,
+                         start.progress, salvage);
+    if (log.ok() && log->span.empty())
+      log = absl::DataLossError("the first record of its log is damaged");
+    copies.spans.push_back(log.ok() ? log->span : journal::Span{});
+    if (!log.ok()) {
+      copies.damage = About(*journal, log.status());
+    } else if (!copies.best || IsBetter(log->span, copies.best->span)) {
+      copies.best = *std::move(log);
+      copies.source = journal;
+    }
+  }
+  co_return copies;
+}
+
+// Dirty data in a row whose parity is listed as bad may be on the members
+// already: see Log::without_parity.
+void NoteRowsWithoutParity(Engine& engine) {
+  Log& log = *engine.journal.log();
+  for (const ComponentPtr& member : engine.roster.Writable()) {
+    for (const Row row : member->bad_blocks.rows()) {
+      if (engine.context.geometry.RolesOf(row).parity().contains(
+              member->standing.slot) &&
+          !engine.dirty.index().In(Only(row)).empty()) {
+        log.without_parity[row] = log.space.head();
+      }
+    }
+  }
 }
 
 }  // namespace
@@ -149,10 +206,10 @@ Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
       engine.roster.WithRole(DeviceRole::kJournal);
   if (journals.empty()) co_return absl::OkStatus();
   if (journals.size() == 1 &&
-      engine.recorder.newest().has(kFeatureMirroredJournal)) {
-    engine.roster.NoteMirrorMissing();
+      engine.recorder.newest().has(kFeatureMirroredJournal))
+    engine.roster.set_mirror_lost(true);
+  if (engine.roster.mirror_lost())
     start.notice("the journal has lost its mirror; add one with --add-journal");
-  }
   if (RingPages(journals.front()->superblock) !=
       RingPages(journals.back()->superblock)) {
     co_return About(
@@ -160,23 +217,12 @@ Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
         absl::DataLossError(
             "its log is not the size of its mirror's; leave one out"));
   }
-  std::optional<LogContents> best;
-  ComponentPtr source;
-  std::vector<journal::Span> spans;
-  absl::Status damage;
-  for (const ComponentPtr& journal : journals) {
-    absl::StatusOr<LogContents> log = co_await ReadLog(
-        engine.context.loop, engine.context.geometry, journal, start.progress);
-    if (log.ok() && log->span.empty())
-      log = absl::DataLossError("the first record of its log is damaged");
-    spans.push_back(log.ok() ? log->span : journal::Span{});
-    if (!log.ok()) {
-      damage = About(*journal, log.status());
-    } else if (!best || IsBetter(log->span, best->span)) {
-      best = *std::move(log);
-      source = journal;
-    }
-  }
+  Copies copies = co_await ReadCopies(engine, start, /*salvage=*/false);
+  // After a clean stop the log is empty, and there is nothing to look for.
+  if (!copies.best && start.force &&
+      TrustWithoutLog(engine.recorder.newest()) == Trust::kSuspect)
+    copies = co_await ReadCopies(engine, start, /*salvage=*/true);
+  auto& [best, source, spans, damage] = copies;
   if (!best) co_return GiveUpLog(engine, damage, start);
   CO_RETURN_IF_ERROR(AcceptDamage(engine, *source, best->span, start));
   if (!damage.ok())
@@ -198,6 +244,7 @@ Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
     engine.journal.log()->recovered_parity_end = best->span.head.position;
   engine.backlog.Adopt(std::move(best->with_parity));
   engine.dirty.Adopt(std::move(best->data_only));
+  NoteRowsWithoutParity(engine);
   co_return absl::OkStatus();
 }
 

@@ -1,7 +1,10 @@
 #include "raid/report.h"
 
 #include <algorithm>
+#include <vector>
 
+#include "absl/container/btree_map.h"
+#include "raid/cell_ranges.h"
 #include "raid/engine.h"
 
 namespace nbdraid::raid {
@@ -20,6 +23,7 @@ DeviceStatus ReportDevice(const Component& component) {
       .wants_replacement = standing.wants_replacement,
       .read_errors = standing.read_errors,
       .blocks_mended = standing.blocks_mended,
+      .blocks_suspected = standing.blocks_suspected,
       .bad_blocks = component.bad_blocks.Ranges(),
       .failure = standing.failure,
       .traffic = component.traffic};
@@ -47,7 +51,35 @@ JournalStatus ReportJournal(const Engine& engine) {
               engine.drainer.policy().Rate(engine.context.settings.writeback),
           .failed = engine.journal_lost || engine.roster.journal_broken(),
           .mirror_lost = engine.roster.mirror_lost(),
-          .lost = engine.dirty.LostRanges()};
+          .halted = engine.journal.halted(),
+          .lost = engine.journal.halted() ? engine.drainer.stranded()
+                                          : engine.dirty.LostRanges()};
+}
+
+void ReportBadRows(const Engine& engine, ArrayStatus& status) {
+  const Geometry& geometry = engine.context.geometry;
+  absl::btree_map<Row, SlotSet> bad;
+  for (const ComponentPtr& member : engine.roster.Writable()) {
+    if (member->standing.role == DeviceRole::kReplacement) continue;
+    for (const Row row : member->bad_blocks.rows())
+      bad[row].insert(member->standing.slot);
+  }
+  for (const auto& [row, entry] : engine.context.unreadable.rows()) {
+    if (!entry.slots.empty()) bad[row] |= entry.slots;
+  }
+  std::vector<Cell> lost;
+  for (const auto& [row, slots] : bad) {
+    const SlotSet unreadable = slots | engine.roster.Missing(row);
+    const int to_confirm =
+        engine.context.unsynced.TrustOf(row) == Trust::kSuspect ? 1 : 0;
+    if (unreadable.size() + to_confirm <= geometry.parity_members()) continue;
+    for (const int slot : unreadable& geometry.RolesOf(row).data) {
+      const Cell cell{.row = row, .slot = slot};
+      if (!engine.dirty.index().Find(cell)) lost.push_back(cell);
+    }
+  }
+  status.bad_rows = bad.size();
+  status.unreadable = RangesOf(geometry, lost);
 }
 
 }  // namespace
@@ -80,6 +112,7 @@ ArrayStatus Report(const Engine& engine) {
       .counters = context.counters};
   for (const ComponentPtr& component : engine.roster.components())
     status.devices.push_back(ReportDevice(*component));
+  ReportBadRows(engine, status);
   return status;
 }
 

@@ -30,6 +30,7 @@ Task<absl::Status> WaitWhileJournalIsSuspended(Engine& engine) {
   const uint64_t stalls = context.stalls;
   while (engine.journal.suspended() && !context.read_only) {
     CO_RETURN_IF_ERROR(engine.roster.Health());
+    if (engine.journal.halted()) co_return JournalHalted();
     if (context.stalls != stalls) co_return context.stall;
     co_await context.changed.Wait();
   }
@@ -67,7 +68,7 @@ Task<absl::Status> WriteHeldPages(Engine& engine, PageSpan span,
         co_await CompletePages(engine, span, bytes, whole.bytes()));
     bytes = whole.bytes();
   }
-  const bool back = engine.write_back.accepting();
+  const bool back = engine.write_back.accepting() && !engine.emptying_log;
   must_flush = durability == Durability::kDurable && !back;
   co_return co_await (
       back ? engine.write_back.Write(span.first, bytes, durability)

@@ -52,6 +52,15 @@ SlotSet Roster::Unreadable(Row row) const {
   return unreadable;
 }
 
+SlotSet Roster::Listing(Row row) const {
+  SlotSet slots;
+  for (const ComponentPtr& component : components_) {
+    if (component->bad_blocks.Contains(row))
+      slots.insert(component->standing.slot);
+  }
+  return slots;
+}
+
 bool Roster::CanRead(int slot, RowRange rows) const {
   const ComponentPtr& holder = holders_[slot];
   if (not_active_.contains(slot) &&
@@ -86,6 +95,7 @@ void Roster::Fail(Component& component, const absl::Status& why) {
     return;
   }
   mirror_lost_ |= standing.role == DeviceRole::kJournal;
+  ++failures_;
   const bool had_failed = failed();
   standing.role = DeviceRole::kFaulty;
   standing.slot = -1;
@@ -108,7 +118,7 @@ void Roster::FailOnRequest(Component& component) {
   halted_ = was_halted;
 }
 
-void Roster::NoteReadError(Component& component, const absl::Status& error) {
+bool Roster::NoteReadError(Component& component, const absl::Status& error) {
   Standing& standing = component.standing;
   const absl::Time now = context_.loop.Now();
   const double hours =
@@ -116,26 +126,44 @@ void Roster::NoteReadError(Component& component, const absl::Status& error) {
   standing.recent_read_errors =
       standing.recent_read_errors * std::exp2(-hours) + 1;
   ++standing.read_errors;
-  const bool many = standing.recent_read_errors >
-                    static_cast<double>(context_.settings.sync.max_read_errors);
-  // While parity is unsynced, the others could not stand in for it.
-  const bool dispensable = standing.role != DeviceRole::kActive ||
-                           (redundancy() > 0 && !context_.unsynced.suspect() &&
-                            !Replacement(standing.slot));
-  if (absl::IsUnavailable(error)) {
-    Fail(component, error);
-  } else if (many && dispensable) {
-    Fail(component, absl::DataLossError(absl::StrCat(
-                        "too many read errors; the last: ", error.message())));
+  if (absl::IsUnavailable(error)) Fail(component, error);
+  return standing.role == DeviceRole::kActive && !standing.wants_replacement &&
+         context_.geometry.level != Level::kPlain &&
+         standing.recent_read_errors >
+             static_cast<double>(context_.settings.sync.max_read_errors);
+}
+
+void Roster::Retire(Component& member, const absl::Status& last_error) {
+  Standing& standing = member.standing;
+  if (standing.role != DeviceRole::kActive || standing.wants_replacement)
+    return;
+  const std::string why =
+      absl::StrCat("too many read errors; the last: ", last_error.message());
+  const bool dispensable =
+      redundancy() > 1 && !context_.unsynced.from() &&
+      context_.unreadable.empty() &&
+      (with_bad_blocks_ - SlotSet::Of(standing.slot)).empty();
+  if (dispensable && WithRole(DeviceRole::kSpare).empty() &&
+      !Replacement(standing.slot)) {
+    Fail(member, absl::DataLossError(why));
+    return;
   }
+  context_.notice(absl::StrCat(
+      member.name(),
+      " should be replaced, and will be once there is a spare: ", why));
+  standing.wants_replacement = true;
+  context_.changed.NotifyAll();
 }
 
 bool Roster::MarkBad(Component& component, Row row) {
   if (component.bad_blocks.Contains(row)) return true;
   if (!component.bad_blocks.Add(row)) return false;
-  context_.notice(absl::StrCat(
-      component.name(), ": sector ", component.OffsetOf(row) / io::kSectorSize,
-      " is listed as bad: the right data for it cannot be had"));
+  if (row == Row(0) || !component.bad_blocks.Contains(Row(row.value() - 1))) {
+    context_.notice(
+        absl::StrCat(component.name(), ": sector ",
+                     component.OffsetOf(row) / io::kSectorSize,
+                     " is listed as bad: the right data for it cannot be had"));
+  }
   component.bad_blocks_changed = true;
   Touch();
   return true;

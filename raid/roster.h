@@ -31,6 +31,8 @@ class Roster {
   SlotSet Missing(Row row) const;
   // Those, and the slots that list the row as bad.
   SlotSet Unreadable(Row row) const;
+  // The slots whose member or replacement lists the row as bad.
+  SlotSet Listing(Row row) const;
   bool CanRead(int slot, RowRange rows) const;
 
   int degraded() const { return not_active_.size(); }
@@ -49,12 +51,17 @@ class Roster {
   // The journal had a mirror, which failed or was missing at the start, and has
   // not been replaced.
   bool mirror_lost() const { return mirror_lost_; }
-  void NoteMirrorMissing() { mirror_lost_ = true; }
+  void set_mirror_lost(bool lost) { mirror_lost_ = lost; }
 
   void Fail(Component& component, const absl::Status& why);
   void FailOnRequest(Component& component);
-  // Fails a component that has gone, or that has had many and can be spared.
-  void NoteReadError(Component& component, const absl::Status& error);
+  // How many members, spares and mirrors have failed in this run.
+  uint64_t failures() const { return failures_; }
+  // Fails a component that has gone. True if it has had too many errors.
+  bool NoteReadError(Component& component, const absl::Status& error);
+  // For a member with too many read errors: fails it if every row can do
+  // without it and one more, and otherwise asks for its replacement.
+  void Retire(Component& member, const absl::Status& last_error);
   // False if a component with that row has no room to list it.
   bool MarkBad(Component& component, Row row);
   void MarkGood(Component& component, RowRange rows);
@@ -88,6 +95,7 @@ class Roster {
   bool halted_ = false;
   bool journal_broken_ = false;
   bool mirror_lost_ = false;
+  uint64_t failures_ = 0;
   uint64_t version_ = 0;
 };
 

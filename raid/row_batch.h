@@ -25,8 +25,10 @@ struct BatchRow {
   RowFacts facts;
   RowPlan plan;
   SlotSet read_errors;
-  SlotSet logged;  // The fresh pages that are in the log already.
-  SlotSet write;   // Which of `after` go to the members.
+  SlotSet log_errors;  // Of those, the ones that were reads of the log.
+  SlotSet log_damage;  // And of those, the ones that cannot pass.
+  SlotSet logged;      // The fresh pages that are in the log already.
+  SlotSet write;       // Which of `after` go to the members.
   // By slot: what the members hold, and what they are to hold. A page that is
   // set in `before` and not known yet is where its content should go.
   std::span<Page> before;

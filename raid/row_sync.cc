@@ -14,11 +14,14 @@ namespace {
 using io::kPageSize;
 using io::Task;
 
-io::RangeLock::Mode LockModeFor(SyncAction action) {
-  const bool changes_rows =
-      action == SyncAction::kResync || action == SyncAction::kRepair;
-  return changes_rows ? io::RangeLock::Mode::kExclusive
-                      : io::RangeLock::Mode::kShared;
+using Outlook = UnreadableRows::Outlook;
+
+constexpr uint64_t kMostNotices = 100;
+// More unreadable rows together look like an outage, and not like bad sectors.
+constexpr int kMostRowsPutOff = 32;
+
+absl::Status TryLater() {
+  return absl::AbortedError("some rows are unreadable");
 }
 
 // The targets that have yet to get some of these rows.
@@ -33,8 +36,9 @@ std::vector<ComponentPtr> TargetsOf(const SyncJob& job, RowRange rows) {
 }  // namespace
 
 Task<absl::Status> RowSync::Sync(const SyncJob& job, RowRange rows) {
-  const io::RangeLock::Claim lock =
-      co_await context_.LockRows(rows, LockModeFor(job.action));
+  const io::RangeLock::Claim lock = co_await context_.LockRows(
+      rows, Repairs(job.action) ? io::RangeLock::Mode::kExclusive
+                                : io::RangeLock::Mode::kShared);
   // Each member's pages lie together, so each has one plain transfer.
   const io::Buffer memory(rows.size() * context_.geometry.members * kPageSize);
   RowBatch batch(context_.geometry, rows);
@@ -56,6 +60,8 @@ Task<absl::StatusOr<bool>> RowSync::SyncZeros(const SyncJob& job,
       co_await context_.LockRows(rows, io::RangeLock::Mode::kShared);
   const Members::Survey survey = co_await members_.Describe(rows);
   if (!survey.zero || survey.end < rows.end) co_return false;
+  context_.unverified.Erase(job.action == SyncAction::kRecover ? RowRange{}
+                                                               : rows);
   for (const ComponentPtr& target : TargetsOf(job, rows)) {
     const uint64_t bytes = rows.size() * kPageSize;
     const absl::StatusOr<io::Extent> extent =
@@ -72,6 +78,7 @@ Task<absl::Status> RowSync::Rebuild(const SyncJob& job, RowBatch& batch) {
     slots.insert(target->standing.slot);
   for (BatchRow& row : batch.rows()) row.facts.wanted = slots;
   CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
+  if (ShouldWait(batch)) co_return TryLater();
   // Where a row cannot be recovered, a member that is being replaced can be
   // copied.
   if (std::ranges::any_of(batch.rows(), [](const BatchRow& row) {
@@ -84,18 +91,18 @@ Task<absl::Status> RowSync::Rebuild(const SyncJob& job, RowBatch& batch) {
 
   const std::vector<ComponentPtr> targets = TargetsOf(job, batch.ranges()[0]);
   for (BatchRow& row : batch.rows()) {
-    row.Keep(slots & row.facts.known);
+    row.Keep((slots & row.facts.known) - Withheld(row));
     for (const ComponentPtr& target : targets) {
       if (row.write.contains(target->standing.slot) ||
           row.row < target->standing.rebuilt) {
         continue;
       }
-      if (!roster_.MarkBad(*target, row.row)) {
-        roster_.Fail(
-            *target,
-            absl::DataLossError(
-                "more of it cannot be rebuilt than its bad-block list holds"));
-      }
+      if (roster_.MarkBad(*target, row.row)) continue;
+      if (MayPass(row)) co_return TryLater();
+      roster_.Fail(
+          *target,
+          absl::DataLossError(
+              "more of it cannot be rebuilt than its bad-block list holds"));
     }
   }
   co_return co_await members_.WriteTo(targets, batch);
@@ -108,6 +115,7 @@ Task<absl::Status> RowSync::Scrub(SyncAction action, RowBatch& batch) {
   }
   CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
 
+  if (action != SyncAction::kIdle && ShouldWait(batch)) co_return TryLater();
   std::vector<Page> computed(context_.geometry.members);
   bool must_write = false;
   for (BatchRow& row : batch.rows()) {
@@ -115,8 +123,10 @@ Task<absl::Status> RowSync::Scrub(SyncAction action, RowBatch& batch) {
       ScrubRow(action, row, computed);
     } else if (row.facts.trust == Trust::kSuspect && roster_.degraded() > 0) {
       // The resync ends here, and the user may yet choose to trust this parity.
-    } else if (row.facts.trust != Trust::kInSync &&
+    } else if (action == SyncAction::kResync &&
+               row.facts.trust != Trust::kInSync &&
                !members_.DisownParity(row)) {
+      if (MayPass(row)) co_return TryLater();
       co_return absl::DataLossError(
           "a row is unreadable, and there is no room to list its parity as "
           "bad");
@@ -124,11 +134,11 @@ Task<absl::Status> RowSync::Scrub(SyncAction action, RowBatch& batch) {
     must_write |= !row.write.empty();
     for (const int slot : row.write) cache_.EraseIfClean(row.cell(slot));
   }
-  if (!must_write) co_return absl::OkStatus();
-  has_rewritten_ = true;
-  const absl::Status status = co_await members_.Write(batch);
+  has_rewritten_ |= must_write;
+  absl::Status status;
+  if (must_write) status = co_await members_.Write(batch);
   for (const BatchRow& row : batch.rows()) {
-    if (status.ok()) backlog_.Erase(row.row, row.write);
+    if (status.ok()) NoteScrubbed(action, row);
     for (const int slot :
          context_.data_mended ? row.write & row.roles.data : SlotSet()) {
       context_.data_mended(
@@ -142,42 +152,94 @@ Task<absl::Status> RowSync::Scrub(SyncAction action, RowBatch& batch) {
 void RowSync::ScrubRow(SyncAction action, BatchRow& row,
                        std::span<Page> computed) {
   ComputeParity(row.roles, row.before, computed);
-  SlotSet wrong;
-  for (const int slot : row.roles.parity() & row.facts.wanted) {
-    if (std::memcmp(computed[slot].data(), row.before[slot].data(),
-                    kPageSize) != 0) {
-      wrong.insert(slot);
-    }
-  }
-  if (!wrong.empty() && action != SyncAction::kResync) ++mismatched_rows_;
-  if (action == SyncAction::kCheck) return;
+  const SlotSet wrong =
+      Mismatches(row.roles.parity() & row.facts.wanted, row.before, computed);
+  if (!wrong.empty() && IsScrub(action)) ++mismatched_rows_;
+  if (wrong.empty() && row.facts.unreadable.empty())
+    context_.unverified.Erase(Only(row.row));
 
   // Blocks that are listed as bad have been recovered, and can be good again.
-  row.Keep(roster_.Unreadable(row.row) - roster_.Missing(row.row));
-  // After a crash, a mismatch may be a write half done, and has no culprit.
-  const bool can_blame = row.roles.q >= 0 &&
-                         row.facts.trust == Trust::kInSync &&
-                         row.facts.unreadable.empty();
-  if (can_blame && wrong.size() == 1) NoteMended(row, *wrong.begin());
-  if (can_blame && wrong.size() == 2) {
-    if (const std::optional<int> slot =
-            FindWrongData(row.roles, row.before, computed)) {
-      MendData(row, *slot);
-      return;
-    }
-  }
+  if (wrong.empty() || Repairs(action))
+    row.Keep((roster_.Listing(row.row) & row.facts.wanted) - Withheld(row));
+  if (wrong.empty() || Blame(action, row, wrong, computed) || !Repairs(action))
+    return;
   for (const int slot : wrong) row.after[slot] = std::move(computed[slot]);
   row.write |= wrong;
 }
 
-void RowSync::MendData(BatchRow& row, int slot) {
-  Recover(row.roles, row.facts.known - SlotSet::Of(slot), {}, row.before);
-  row.Keep(SlotSet::Of(slot));
-  NoteMended(row, slot);
+bool RowSync::Blame(SyncAction action, BatchRow& row, SlotSet wrong,
+                    std::span<Page> computed) {
+  // After a crash, a mismatch may be a write half done, and has no culprit.
+  if (!IsScrub(action) || row.roles.q < 0 ||
+      row.facts.trust != Trust::kInSync || !row.facts.unreadable.empty()) {
+    return false;
+  }
+  if (wrong.size() == 1) {
+    if (Repairs(action)) NoteMended(row, *wrong.begin());
+    return false;
+  }
+  const std::optional<int> slot =
+      FindWrongData(row.roles, row.before, computed);
+  if (!slot) return false;
+  const bool sure =
+      action == SyncAction::kMend ||
+      (action == SyncAction::kRepair && !context_.unverified.contains(row.row));
+  if (!sure) {
+    NoteSuspect(row, *slot);
+    return false;
+  }
+  Recover(row.roles, row.facts.known - SlotSet::Of(*slot), {}, row.before);
+  row.Keep(row.write | SlotSet::Of(*slot));
+  NoteMended(row, *slot);
+  return true;
+}
+
+void RowSync::NoteScrubbed(SyncAction action, const BatchRow& row) {
+  backlog_.Erase(row.row, row.write);
+  const bool impossible = row.plan.method == Method::kImpossible;
+  if (Repairs(action) && !impossible && row.facts.unreadable.empty())
+    context_.unverified.Erase(Only(row.row));
+  if (!impossible && !Withheld(row).empty()) {
+    context_.unreadable.Add(row.row);
+  } else if (!impossible || row.read_errors == row.log_damage) {
+    context_.unreadable.Erase(row.row);
+  }
+}
+
+bool RowSync::MayPass(const BatchRow& row) const {
+  const Outlook outlook = context_.unreadable.OutlookOf(row.row);
+  return outlook == Outlook::kMayPass || outlook == Outlook::kDeviceSilent;
+}
+
+bool RowSync::ShouldWait(RowBatch& batch) const {
+  int put_off = 0;
+  for (const BatchRow& row : batch.rows()) {
+    if (row.plan.method != Method::kImpossible || row.read_errors.empty() ||
+        !MayPass(row))
+      continue;
+    if (context_.unreadable.OutlookOf(row.row) == Outlook::kDeviceSilent ||
+        ++put_off > kMostRowsPutOff) {
+      return true;
+    }
+  }
+  return false;
+}
+
+SlotSet RowSync::Withheld(const BatchRow& row) const {
+  return journal_.MayOutdateParity(row.row) ? row.roles.parity() : SlotSet();
+}
+
+void RowSync::NoteSuspect(const BatchRow& row, int slot) {
+  const ComponentPtr& member = roster_.Holder(slot);
+  if (!member || ++member->standing.blocks_suspected > kMostNotices) return;
+  context_.notice(absl::StrCat(
+      member->name(), " is suspected of a wrong block at sector ",
+      member->OffsetOf(row.row) / io::kSectorSize, ", which is byte ",
+      context_.geometry.PageAt(row.cell(slot)).value() * kPageSize,
+      " of the array; the block is left as it is"));
 }
 
 void RowSync::NoteMended(const BatchRow& row, int slot) {
-  constexpr uint64_t kMostNotices = 100;
   const ComponentPtr& member = roster_.Holder(slot);
   if (!member || ++member->standing.blocks_mended > kMostNotices) return;
   context_.notice(absl::StrCat(member->name(), " held a wrong block at sector ",

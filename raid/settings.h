@@ -53,7 +53,7 @@ struct SyncSettings {
   // sync that reaches `max_sector` waits there until it is raised.
   uint64_t min_sector = 0;
   std::optional<uint64_t> max_sector;
-  // A member with more read errors than this, halved every hour, is failed.
+  // A member with more read errors than this, halved every hour, is replaced.
   uint64_t max_read_errors = 20;
 };
 

@@ -17,9 +17,13 @@ constexpr uint64_t kFewestWindowRows = 64;
 constexpr uint64_t kMostZeroRows = 256 * io::kMiB / io::kPageSize;
 constexpr absl::Duration kSavePeriod = absl::Seconds(2);
 constexpr absl::Duration kRetry = absl::Seconds(5);
+constexpr absl::Duration kRetryReads = absl::Seconds(1);
+constexpr absl::Duration kLongestBetweenRetries = absl::Minutes(10);
 
-bool IsScrub(SyncAction action) {
-  return action == SyncAction::kCheck || action == SyncAction::kRepair;
+bool HasRowsWithoutParity(const Log& log) {
+  return std::ranges::any_of(log.without_parity, [&](const auto& one) {
+    return !log.IsRetired(one.second);
+  });
 }
 
 }  // namespace
@@ -28,9 +32,16 @@ Task<> Syncer::Run() {
   absl::Time retry = absl::InfinitePast();
   while (!context_.closing) {
     const absl::Time now = context_.loop.Now();
-    if (DueJob().action == SyncAction::kIdle || now < retry) {
-      co_await context_.changed.WaitUntil(now < retry ? retry
-                                                      : absl::InfiniteFuture());
+    if (now < retry) {
+      co_await context_.changed.WaitUntil(retry);
+      continue;
+    }
+    if (DueJob().action == SyncAction::kIdle) {
+      if (now >= NextRetry()) {
+        co_await RetryWhileIdle();
+      } else {
+        co_await context_.changed.WaitUntil(next_retry_);
+      }
       continue;
     }
     if (DueJob().action == SyncAction::kRecover) roster_.AssignSpares();
@@ -50,7 +61,7 @@ Task<> Syncer::Run() {
       requested_ = SyncAction::kIdle;
     walk_.reset();
     context_.changed.NotifyAll();
-    if (status.ok() || roster_.failed()) continue;
+    if (status.ok() || absl::IsCancelled(status) || roster_.failed()) continue;
     context_.notice(absl::StrCat("syncing has stopped: ", status.message()));
     if (!IsScrub(job.action)) retry = context_.loop.Now() + kRetry;
   }
@@ -111,10 +122,13 @@ SyncStatus Syncer::Status() const {
   return status;
 }
 
+bool Syncer::MaySync() const {
+  return !frozen_ && !suspended_ && !context_.read_only && !roster_.failed();
+}
+
 SyncJob Syncer::DueJob() const {
   const UnsyncedRows& unsynced = context_.unsynced;
-  if (frozen_ || suspended_ || context_.read_only || roster_.failed())
-    return {};
+  if (!MaySync()) return {};
   // What is missing could only be guessed.
   if (unsynced.suspect() && roster_.degraded() > 0) return {};
   if (roster_.HasRebuildWork()) {
@@ -170,17 +184,23 @@ uint64_t Syncer::WindowRows() const {
 
 Task<> Syncer::WaitUntilJobIsDue() {
   context_.changed.NotifyAll();
-  while (walk_ && walk_->job != DueJob()) co_await context_.changed.Wait();
+  while (walk_ ? walk_->job != DueJob() : retrying_ && !IsDue({}))
+    co_await context_.changed.Wait();
 }
 
 Task<absl::Status> Syncer::RunJob(Walk& walk) {
   const Row end(context_.geometry.rows);
   absl::Status status;
   if (!IsScrub(walk.job.action)) status = co_await recorder_.Record();
+  // Otherwise parity that is listed as bad might have to stay so.
+  if (const std::shared_ptr<Log> log = journal_.log();
+      log && HasRowsWithoutParity(*log))
+    (co_await RetireLog(log->space.head())).IgnoreError();
   while (status.ok() && walk.done < end && walk.job == DueJob())
     status = co_await Step(walk);
   for (const auto& window : walk.windows)
     (co_await window->work.Join()).IgnoreError();
+  if (status.ok() && walk.done == end) co_await Settle(walk);
   if (!roster_.failed()) status.Update(co_await Save(walk));
   co_return status;
 }
@@ -233,11 +253,74 @@ Task<> Syncer::StartWindow(Walk& walk, SyncPace::Step step) {
                              : std::min(rest.end, rest.begin + step.rows);
     paced_rows = std::min(window->rows.size(), step.rows);
     window->work.Spawn(zeros ? SyncZeros(walk.job, window->rows)
-                             : rows_.Sync(walk.job, window->rows));
+                             : SyncPatiently(walk.job, window->rows));
   }
   walk.pace.NoteStarted(step, context_.loop.Now(), paced_rows);
   walk.started = window->rows.end;
   walk.windows.push_back(std::move(window));
+}
+
+Task<absl::Status> Syncer::SyncPatiently(const SyncJob& job, RowRange rows) {
+  while (true) {
+    const absl::Status status = co_await rows_.Sync(job, rows);
+    if (!absl::IsAborted(status)) co_return status;
+    if (!co_await Pause(job)) co_return absl::CancelledError();
+  }
+}
+
+Task<bool> Syncer::Pause(const SyncJob& job) {
+  const absl::Time until = context_.loop.Now() + kRetryReads;
+  while (IsDue(job) && context_.loop.Now() < until)
+    co_await context_.changed.WaitUntil(until);
+  co_return IsDue(job);
+}
+
+Task<> Syncer::Settle(Walk& walk) {
+  // The job may have listed these before a restart.
+  for (const ComponentPtr& member : walk.job.action == SyncAction::kResync
+                                        ? roster_.Writable()
+                                        : walk.job.targets) {
+    for (const Row row : member->bad_blocks.rows())
+      context_.unreadable.Add(row);
+  }
+  do {
+    co_await RetryUnreadable(walk.job);
+    walk.settled = context_.unreadable.empty() ||
+                   (IsDue(walk.job) && !context_.unreadable.AnyUnsettled());
+  } while (!walk.settled && co_await Pause(walk.job));
+}
+
+Task<> Syncer::RetryUnreadable(const SyncJob& job) {
+  const auto& rows = context_.unreadable.rows();
+  for (auto next = rows.begin(); next != rows.end() && IsDue(job);) {
+    RowRange run = Only(next->first);
+    while (run.size() < kFewestWindowRows && rows.contains(run.end)) ++run.end;
+    // What fails stays for the next round.
+    (co_await rows_.Sync({}, run)).IgnoreError();
+    next = rows.lower_bound(run.end);
+  }
+}
+
+absl::Time Syncer::NextRetry() {
+  if (!MaySync() || context_.unreadable.empty()) {
+    next_retry_ = absl::InfiniteFuture();
+  } else if (next_retry_ == absl::InfiniteFuture()) {
+    between_retries_ = kRetryReads;
+    next_retry_ = context_.loop.Now() + between_retries_;
+  }
+  return next_retry_;
+}
+
+Task<> Syncer::RetryWhileIdle() {
+  retrying_ = true;
+  co_await RetryUnreadable({});
+  retrying_ = false;
+  between_retries_ =
+      context_.unreadable.AnyUnsettled()
+          ? kRetryReads
+          : std::min(2 * between_retries_, kLongestBetweenRetries);
+  next_retry_ = context_.loop.Now() + between_retries_;
+  context_.changed.NotifyAll();
 }
 
 Task<absl::Status> Syncer::SyncZeros(const SyncJob& job, RowRange rows) {
@@ -247,7 +330,7 @@ Task<absl::Status> Syncer::SyncZeros(const SyncJob& job, RowRange rows) {
     // A client has written there since we looked.
     const RowRange part{.begin = rows.begin,
                         .end = std::min(rows.end, rows.begin + WindowRows())};
-    CO_RETURN_IF_ERROR(co_await rows_.Sync(job, part));
+    CO_RETURN_IF_ERROR(co_await SyncPatiently(job, part));
     rows.begin = part.end;
   }
   co_return absl::OkStatus();
@@ -279,11 +362,15 @@ Task<absl::Status> Syncer::RetireOldParity(SyncAction action) {
   journal::Position end;
   if (action == SyncAction::kResync && rows_.has_rewritten())
     end = log->recovered_parity_end;
-  if (action == SyncAction::kRepair && rows_.mismatched_rows() > 0)
+  if (IsScrub(action) && Repairs(action) && rows_.mismatched_rows() > 0)
     end = log->space.head();
-  // The tail stays on the last record, which is then an empty one.
+  co_return co_await RetireLog(end);
+}
+
+Task<absl::Status> Syncer::RetireLog(journal::Position end) {
+  const std::shared_ptr<Log> log = journal_.log();
   const auto is_retired = [&] {
-    return journal_.log() != log || log->space.tail() + 1 >= end;
+    return journal_.log() != log || log->IsRetired(end);
   };
   if (is_retired()) co_return absl::OkStatus();
   CO_RETURN_IF_ERROR(co_await drainer_.DrainAll());
@@ -298,7 +385,9 @@ Task<absl::Status> Syncer::Save(Walk& walk) {
   walk.saved = walk.done;
   walk.saved_at = context_.loop.Now();
   CO_RETURN_IF_ERROR(co_await members_.Flush());
-  const bool finished = walk.done == Row(context_.geometry.rows);
+  const bool finished = walk.settled;
+  if (context_.geometry.level == Level::kRaid6 && context_.unverified.empty())
+    recorder_.Set(&Marks::parity_verified, true);
   for (const ComponentPtr& target : walk.job.targets) {
     if (!target->being_rebuilt()) continue;
     target->standing.rebuilt_durably = target->standing.rebuilt;

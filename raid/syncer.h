@@ -19,6 +19,8 @@ namespace nbdraid::raid {
 
 // Walks the rows in the background for whichever is due, in this order: a
 // rebuild, a resync, a scrub. It saves how far a rebuild or resync has come.
+// Rows that were unreadable are tried again before a job ends, and between
+// jobs.
 class Syncer {
  public:
   Syncer(Context& context, Roster& roster, Recorder& recorder, Journal& journal,
@@ -31,7 +33,7 @@ class Syncer {
         members_(members),
         drainer_(drainer),
         reclaimer_(reclaimer),
-        rows_(context, roster, cache, backlog, members) {}
+        rows_(context, roster, journal, cache, backlog, members) {}
 
   io::Task<> Run();
 
@@ -60,12 +62,15 @@ class Syncer {
     Row done;
     Row started;
     Row saved;
-    Row data_until;  // No use looking for zeros before here.
+    bool settled = false;  // All is done, and no error may yet pass.
+    Row data_until;        // No use looking for zeros before here.
     absl::Time saved_at;
     std::deque<std::unique_ptr<Window>> windows;
   };
 
+  bool MaySync() const;
   SyncJob DueJob() const;
+  bool IsDue(const SyncJob& job) const { return MaySync() && job == DueJob(); }
   Row FirstRow(const SyncJob& job) const;
   Row LastAllowed() const;
   Row FirstThatNeeds(const SyncJob& job, RowRange rows) const;
@@ -75,9 +80,17 @@ class Syncer {
   io::Task<absl::Status> RunJob(Walk& walk);
   io::Task<absl::Status> Step(Walk& walk);
   io::Task<> StartWindow(Walk& walk, SyncPace::Step step);
+  io::Task<absl::Status> SyncPatiently(const SyncJob& job, RowRange rows);
+  // Waits before another try. False if the job is no longer due.
+  io::Task<bool> Pause(const SyncJob& job);
+  io::Task<> Settle(Walk& walk);
+  io::Task<> RetryUnreadable(const SyncJob& job);
+  absl::Time NextRetry();
+  io::Task<> RetryWhileIdle();
   io::Task<absl::Status> SyncZeros(const SyncJob& job, RowRange rows);
   io::Task<absl::Status> EndWindow(Walk& walk);
   io::Task<absl::Status> RetireOldParity(SyncAction action);
+  io::Task<absl::Status> RetireLog(journal::Position end);
   io::Task<absl::Status> Save(Walk& walk);
 
   Context& context_;
@@ -96,6 +109,9 @@ class Syncer {
   std::optional<Walk> walk_;
   SyncAction last_action_ = SyncAction::kIdle;
   uint64_t runs_ = 0;
+  bool retrying_ = false;
+  absl::Time next_retry_ = absl::InfiniteFuture();
+  absl::Duration between_retries_;
 };
 
 }  // namespace nbdraid::raid

@@ -34,8 +34,9 @@ void UnreadableRows::NoteFailure(Row row, SlotSet slots, bool device_answers,
           : absl::ZeroDuration();
   entry.slots |= slots;
   entry.last_try = now;
-  entry.outlook =
-      entry.failing_for >= kPatience ? Outlook::kHasLasted : Outlook::kMayPass;
+  entry.outlook = entry.failing_for >= absl::Seconds(kPatienceSeconds)
+                      ? Outlook::kHasLasted
+                      : Outlook::kMayPass;
   if (!device_answers) entry.outlook = Outlook::kDeviceSilent;
 }
 

@@ -15,7 +15,7 @@ namespace nbdraid::raid {
 // is given up for such an error until it has lasted.
 class UnreadableRows {
  public:
-  static constexpr absl::Duration kPatience = absl::Seconds(15);
+  static constexpr int kPatienceSeconds = 15;
   static constexpr size_t kMostRows = 65536;
 
   enum class Outlook : uint8_t {

@@ -104,6 +104,7 @@ Task<absl::Status> ZeroMembers(Engine& engine, RowRange rows, Purpose purpose) {
       (co_await engine.members.Zero(engine.roster.Writable(), rows, true))
           .ok()) {
     engine.dirty.Found(rows);
+    engine.context.unverified.Erase(rows);
   } else if (!engine.roster.failed() &&
              engine.context.geometry.parity_members() > 0) {
     engine.context.unsynced.Add(rows.begin, Trust::kSuspect);

@@ -18,6 +18,30 @@ groups:
           summary: "{{ $labels.array }} has lost more members than it can spare"
           description: Requests fail. See the manual's page on rescuing an array.
 
+      - alert: NbdraidDataLost
+        expr: nbdraid_lost_bytes > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.array }} cannot read {{ $value }} bytes of its data"
+          description: "`nbdraid --detail` says where. See the manual's page on rescuing an array."
+
+      - alert: NbdraidBadBlocks
+        expr: nbdraid_bad_rows > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.array }} has {{ $value }} rows without full redundancy"
+          description: Run `--action=check`, which mends the blocks that it can.
+
+      - alert: NbdraidJournalHalted
+        expr: nbdraid_journal_halted > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.array }} takes no writes, as its journal has dropped out"
+          description: Bring the journal back. Removing it gives up the data that only it has.
+
       - alert: NbdraidJournalLost
         expr: nbdraid_journal_failed > 0
         labels:
@@ -40,7 +64,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.array }} has {{ $value }} sectors with wrong parity"
-          description: Look at the disks' health, then run `--action=repair`.
+          description: Look at the disks' health, then see the manual's page on scrubbing.
 
       - alert: NbdraidCacheFailed
         expr: nbdraid_cache_failed > 0

@@ -4,6 +4,9 @@ tests:
   - interval: 1m
     input_series:
       - { series: 'nbdraid_degraded{array="md0"}', values: 0 0 1 }
+      - { series: 'nbdraid_bad_rows{array="md0"}', values: 0 0 1 }
+      - { series: 'nbdraid_lost_bytes{array="md0"}', values: 0 0 4096 }
+      - { series: 'nbdraid_journal_halted{array="md0"}', values: 0 0 1 }
       - { series: 'nbdraid_cache_failed{array="md0"}', values: 0 0 1 }
       - { series: 'nbdraid_failed{array="md0"}', values: 0 0 1 }
       - { series: 'nbdraid_journal_failed{array="md0"}', values: 0 0 1 }
@@ -17,10 +20,13 @@ tests:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 2m
         exp_samples:
+          - { labels: '{alertname="NbdraidBadBlocks"}', value: 1 }
           - { labels: '{alertname="NbdraidCacheFailed"}', value: 1 }
+          - { labels: '{alertname="NbdraidDataLost"}', value: 1 }
           - { labels: '{alertname="NbdraidDegraded"}', value: 1 }
           - { labels: '{alertname="NbdraidFailed"}', value: 1 }
           - { labels: '{alertname="NbdraidJournalDegraded"}', value: 1 }
+          - { labels: '{alertname="NbdraidJournalHalted"}', value: 1 }
           - { labels: '{alertname="NbdraidJournalLost"}', value: 1 }
           - { labels: '{alertname="NbdraidMismatches"}', value: 1 }
           - { labels: '{alertname="NbdraidReadErrors"}', value: 1 }

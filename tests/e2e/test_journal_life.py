@@ -39,18 +39,42 @@ def test_journal_that_dies_in_write_back_loses_nothing(lab):
     assert array.read(5, MIB) == b"later"
 
 
-@pytest.mark.parametrize("command", [["--set", "md0", "flush=1"], ["--readonly", "md0"], ["--stop", "md0"]])
-def test_data_that_dies_with_the_journal_fails_the_command_that_waits_for_it(lab, command):
+def halt_with_data_only_in_the_log(lab):
     journal = lab.flaky_disk("journal", 32 * MIB)
     array = lab.create(*HOLD, "--set=stripe_cache_size=17", "--set=dirty_limit=8M", journal=journal)
-    array.write(random_bytes(2 * MIB))
-    journal.fail(writes=False)
-    assert "data was lost with the journal" in lab.run(*command, status=1).stderr
+    data = random_bytes(2 * MIB)
+    array.write(data)
+    journal.fail()
+    with pytest.raises(nbd.Error):
+        array.write(b"refused", 4 * MIB)
+    return array, journal, data
+
+
+@pytest.mark.parametrize("command", [["--set", "md0", "flush=1"], ["--readonly", "md0"], ["--stop", "md0"]])
+def test_journal_that_drops_out_with_data_halts_the_array_and_is_replayed(lab, command):
+    array, journal, data = halt_with_data_only_in_the_log(lab)
+    assert "HALTED" in lab.run("--detail", "--test", "md0", status=2).stdout
+    assert array.get("journal_halted") == "1"
+    assert "only copy" in lab.run(*command, status=1).stderr
     if "--stop" not in command:
         assert array.detail()["journal"]["lost"][0]["offset"] == 0
         with pytest.raises(nbd.Error):
             array.read(4 * KIB)
-        assert "--force" in lab.run("--stop", "md0", status=1).stderr
+        assert "only copy" in lab.run("--stop", "md0", status=1).stderr
+    assert "--force" in lab.run("--assemble", "md0", *array.members, status=1).stderr
+    journal.heal()
+    assert lab.assemble(*array.devices).read(len(data)) == data
+
+
+def test_removing_a_halted_journal_gives_its_data_up(lab):
+    array, journal, _ = halt_with_data_only_in_the_log(lab)
+    array.manage("--fail", journal)
+    assert "data was lost with the journal" in array.manage("--remove", journal, status=1).stderr
+    assert "DataLost" in lab.run("--monitor", "--oneshot", "md0").stdout
+    array.write(b"taken", 4 * MIB)
+    with pytest.raises(nbd.Error):
+        array.read(4 * KIB)
+    assert "--force" in lab.run("--stop", "md0", status=1).stderr
     assert "--force" in lab.run("--assemble", "md0", *array.members, status=1).stderr
     assert lab.assemble("--force", *array.members).read(4 * KIB) == bytes(4 * KIB)
 

@@ -106,19 +106,53 @@ def test_read_error_is_answered_from_parity_and_rewritten(lab):
     assert state(array, flaky) == "faulty"
 
 
-def test_bad_sector_during_a_rebuild_costs_only_its_block(lab):
+def disk_with_a_bad_sector(lab, size):
+    """Gives its URI, and a file in which to write the offset that it cannot read."""
+    path, bad = lab.disk("worn.img", size), lab.dir / "worn.bad"
+    bad.write_text("-1")
+    image, at = shlex.quote(str(path)), f"$(cat {shlex.quote(str(bad))})"
+    uri, _ = lab.nbdkit(
+        "worn",
+        "eval",
+        f"get_size=echo {size}",
+        f"pread=if [ $4 -le {at} ] && [ {at} -lt $(($4 + $3)) ]; then echo EIO >&2; exit 1; fi; "
+        f"dd if={image} bs=1M skip=$4 count=$3 iflag=skip_bytes,count_bytes status=none",
+        f"pwrite=dd of={image} bs=1M seek=$4 oflag=seek_bytes conv=notrunc status=none",
+        "flush=true",
+    )
+    return uri, bad
+
+
+def test_rebuild_waits_for_a_member_that_reads_nothing(lab):
     flaky = lab.flaky_disk("flaky", 4 * MIB)
     old, kept, new = lab.disks(3, 4 * MIB)
-    array = lab.create("--chunk=4", "--set=sync_max=800", members=[flaky, old, kept])
+    array = lab.create("--chunk=4", members=[flaky, old, kept])
     data = array.fill()
-    array.manage("--fail", old, "--remove", old, "--add", new)
-    wait_for(lambda: sectors_done(array) == 800)
     flaky.fail(writes=False)
-    array.set("sync_max", 808)
-    wait_for(lambda: sectors_done(array) == 808)
+    array.manage("--fail", old, "--remove", old, "--add", new)
+    wait_for(lambda: array.get("bad_rows") != "0")
+    assert array.get("sync_action") == "recover"
     flaky.heal()
-    array.set("sync_max", "max")
     array.wait()
+    lab.run("--detail", "--test", "md0")
+    array.manage("--fail", kept)
+    assert array.read() == data
+
+
+def test_bad_sector_during_a_rebuild_costs_only_its_block(lab):
+    flaky, bad = disk_with_a_bad_sector(lab, 4 * MIB)
+    old, kept, new = lab.disks(3, 4 * MIB)
+    array = lab.create("--chunk=4", members=[flaky, old, kept])
+    data = array.fill()
+    array.set("flush", 1)
+    bad.write_text(str(MIB + 800 * 512))
+    array.manage("--fail", old, "--remove", old, "--add", new)
+    array.wait()
+    detail = lab.run("--detail", "--test", "md0", status=1).stdout
+    assert "bad blocks, data lost" in detail and "Unreadable Data" in detail
+    assert "1 row without full redundancy" in lab.run("--status").stdout
+    events = lab.run("--monitor", "--oneshot", "md0").stdout
+    assert "BadBlocks" in events and "DataLost" in events
     array.stop()
     assert "bad blocks present" in lab.tool("mdadm", "--examine", new).stdout
     listing = lab.run("--examine-badblocks", new, kept).stdout
@@ -130,6 +164,10 @@ def test_bad_sector_during_a_rebuild_costs_only_its_block(lab):
     lost = 200 * 4096
     assert array.read(lost) == data[:lost]
     assert array.read(offset=lost + 8192) == data[lost + 8192 :]
+    bad.write_text("-1")
+    assert array.mismatches() == 0
+    lab.run("--detail", "--test", "md0")
+    assert array.read() == data
 
 
 def test_several_operations_in_one_command(lab):

@@ -46,7 +46,7 @@ void ArrayFixture::TearDown() {
 
 ArrayFixture::Disk ArrayFixture::NewDisk(uint64_t bytes,
                                          absl::Duration latency) {
-  return std::make_shared<io::MemoryDevice>(
+  return std::make_shared<FaultyDisk>(
       loop_,
       io::DeviceInfo{.name = absl::StrCat("disk", disks_++),
                      .size = bytes,
@@ -174,6 +174,12 @@ void ArrayFixture::WaitForSync() {
     ASSERT_LT(loop_.Now(), deadline);
     Pass(absl::Milliseconds(10));
   }
+}
+
+uint64_t ArrayFixture::Scrub(SyncAction action) {
+  EXPECT_OK(loop_.Run(array_->SetSyncAction(action)));
+  WaitForSync();
+  return array_->Status().sync.mismatch_sectors;
 }
 
 io::MemoryDevice::Traffic ArrayFixture::MemberTraffic() const {

@@ -11,6 +11,7 @@
 #include "io/simulated_loop.h"
 #include "io/sync.h"
 #include "raid/start.h"
+#include "tests/engine/faulty_disk.h"
 
 #define ASSERT_OK(status) ASSERT_EQ(status, absl::OkStatus())
 #define EXPECT_OK(status) EXPECT_EQ(status, absl::OkStatus())
@@ -34,7 +35,7 @@ std::vector<uint64_t> Shuffled(uint64_t count, uint64_t bytes);
 // should hold. By default it is RAID 5 with 4 members and 64 KiB chunks.
 class ArrayFixture : public testing::Test {
  protected:
-  using Disk = std::shared_ptr<io::MemoryDevice>;
+  using Disk = std::shared_ptr<FaultyDisk>;
 
   void TearDown() override;
 
@@ -64,6 +65,8 @@ class ArrayFixture : public testing::Test {
   absl::Status Verify();
   void Pass(absl::Duration time) { loop_.Run(loop_.Sleep(time)); }
   void WaitForSync();
+  // Returns the sectors that did not match.
+  uint64_t Scrub(SyncAction action);
 
   uint64_t DirtyPages() const {
     return array_->Status().journal.dirty_bytes / io::kPageSize;

@@ -136,6 +136,75 @@ TEST_F(DamagedLogTest, AReadThatFindsABadPageGetsTheRestOutOfTheLog) {
   ASSERT_OK(Write(kVictim * kStride));
 }
 
+TEST_F(DamagedLogTest, AnUnreadableEndNeedsForceAndCostsOnlyItsRecord) {
+  for (const uint64_t page :
+       {MetaOf(kWrites - 1), DataOf(kWrites - 1), MetaOf(kWrites)}) {
+    members_.clear();
+    Create();
+    Fill();
+    Kill();
+    journal_->Spoil(kMiB + page * kPageSize);
+    EXPECT_THAT(Assemble(AllDevices()).ToString(), HasSubstr("--force"));
+    ASSERT_OK(Assemble(AllDevices(), /*force=*/true));
+    ASSERT_OK(Write((kWrites - 1) * kStride));
+    EXPECT_OK(Verify());
+    ASSERT_OK(Stop());
+  }
+}
+
+TEST_F(DamagedLogTest, RecordsBeyondAnUnreadableOneAreKeptThoughNoneVouches) {
+  Create();
+  ASSERT_OK(Play({.offsets = Sequential(kWrites, kStride)}));
+  ASSERT_OK(loop_.Run(array_->Flush()));
+  Kill();
+  journal_->Spoil(kMiB + MetaOf(kVictim) * kPageSize);
+  journal_->Spoil(kMiB + DataOf(2 * kVictim) * kPageSize);
+  ASSERT_OK(Assemble(AllDevices(), /*force=*/true));
+  EXPECT_FALSE(Read(2 * kVictim * kStride).ok());
+  ASSERT_OK(Write(2 * kVictim * kStride));
+  ExpectAllButTheVictim();
+}
+
+TEST_F(DamagedLogTest, ABadFirstRecordCostsNoOther) {
+  Create();
+  // The tail is where the log began, and then where it began afresh.
+  for (int run = 0; run < 2; ++run) {
+    Fill();
+    Kill();
+    Rot(journal_, loop_.Run(ExamineJournal(loop_, journal_))->tail_sector /
+                      kSectorsPerPage);
+    EXPECT_THAT(Assemble(AllDevices()).ToString(), HasSubstr("--force"));
+    ASSERT_OK(Assemble(AllDevices(), /*force=*/true));
+    Kill();
+    ASSERT_OK(Assemble(AllDevices()));
+    EXPECT_OK(Verify());
+    ASSERT_OK(Stop());
+    ASSERT_OK(Assemble(AllDevices()));
+  }
+}
+
+TEST_F(DamagedLogTest,
+       NeitherAnEarlierLapNorAnEarlierLogFollowsABadFirstRecord) {
+  journal_bytes_ = 16 * kMiB;
+  start_.settings = {};
+  Create();
+  for (const uint64_t mebibytes : {2, 20}) {
+    for (uint64_t i = 0; i < mebibytes; ++i) ASSERT_OK(Write(i * kMiB, kMiB));
+    if (mebibytes == 2) {
+      ASSERT_OK(loop_.Run(array_->Remove(4)));
+      ASSERT_OK(loop_.Run(array_->AddJournal(journal_)));
+    }
+    ASSERT_OK(loop_.Run(array_->Drain()));
+    Kill();
+    Rot(journal_, loop_.Run(ExamineJournal(loop_, journal_))->tail_sector /
+                      kSectorsPerPage);
+    ASSERT_OK(Assemble(AllDevices(), /*force=*/true));
+    EXPECT_EQ(array_->Status().journal.replay_bytes + DirtyPages(), 0);
+    EXPECT_EQ(array_->Status().journal.used_bytes, kPageSize);
+    EXPECT_OK(Verify());
+  }
+}
+
 TEST_F(DamagedLogTest, AMirrorMendsABadMetaPage) {
   const Disk mirror = NewDisk(journal_bytes_);
   const std::vector<DevicePtr> devices = KillWithMirror(mirror);

@@ -165,12 +165,6 @@ class OutdatedParityTest : public SyncTest {
                         std::as_bytes(std::span("new")));
   }
 
-  uint64_t Scrub(SyncAction action) {
-    EXPECT_OK(loop_.Run(array_->SetSyncAction(action)));
-    WaitForSync();
-    return array_->Status().sync.mismatch_sectors;
-  }
-
   uint64_t MismatchesAfterACrash() {
     Kill();
     EXPECT_OK(Assemble(AllDevices()));

@@ -298,6 +298,8 @@ TEST_F(WriteBackTest, DataThatDiesWithTheJournalIsReportedAndNeedsForce) {
   Scatter(100, 1);
   journal_->FailReads(absl::UnavailableError("gone"));
   journal_->FailWrites(absl::UnavailableError("gone"));
+  EXPECT_FALSE(Write(600 * kMiB).ok());
+  EXPECT_TRUE(absl::IsDataLoss(loop_.Run(array_->Remove(4))));
   ASSERT_OK(Write(600 * kMiB));
   const uint64_t in_memory = kMinStripeCacheRows * 4;
   EXPECT_EQ(array_->Status().journal.lost.size(), 100 - in_memory);
@@ -360,9 +362,9 @@ TEST_F(WriteBackTest, ARowThatCannotBeWrittenCostsItsBlockAndNotTheLog) {
   Create();
   ASSERT_OK(loop_.Run(array_->Fail(0)));
   ASSERT_OK(Write(0));
-  members_[1]->FailReads(absl::DataLossError("bad sector"));
+  members_[1]->Spoil(kMiB);
   EXPECT_OK(loop_.Run(array_->Drain()));
-  members_[1]->FailReads(absl::OkStatus());
+  members_[1]->Heal();
   EXPECT_TRUE(absl::IsDataLoss(Read(0)));
   ASSERT_OK(Write(0));
   ASSERT_OK(loop_.Run(array_->Drain()));

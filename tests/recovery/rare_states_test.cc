@@ -14,6 +14,16 @@ using raid::Level;
 
 using RareStatesTest = RecoveryTest;
 
+// The journal dies with data, and its owner gives that up.
+Task<> LoseTheJournal(Operator& owner) {
+  Drive& journal = owner.roster().drives().back();
+  const int number = FindDevice(owner.array().Status(), journal)->number;
+  journal.disk.faults().dead = true;
+  co_await owner.Drain();
+  EXPECT_TRUE(owner.array().Status().journal.halted);
+  EXPECT_TRUE(absl::IsDataLoss(co_await owner.array().Remove(number)));
+}
+
 TEST_F(RareStatesTest, VolumesJournalThatDiedWithDataIsNotReplayedLater) {
   Site site(ShapeOf(Level::kPlain, 1, 64), {}, dice_);
   RunAndCut(site, [](Operator& owner) -> Task<> {
@@ -22,8 +32,7 @@ TEST_F(RareStatesTest, VolumesJournalThatDiedWithDataIsNotReplayedLater) {
     settings.stripe_cache_rows = raid::kMinStripeCacheRows;
     co_await owner.Configure(settings);
     co_await owner.client().WriteAll();
-    owner.roster().drives().back().disk.faults().dead = true;
-    co_await owner.Drain();
+    co_await LoseTheJournal(owner);
     co_await owner.client().Run(PageWrites(10, 1, 100));
     EXPECT_FALSE(owner.array().Status().journal.lost.empty());
   });
@@ -39,7 +48,7 @@ TEST_F(RareStatesTest, PagesLostWithTheJournalFailNoWrite) {
     settings.writeback.jobs = 1;
     co_await owner.Configure(settings);
     co_await owner.client().WriteAll();
-    owner.roster().drives().back().disk.faults().dead = true;
+    co_await LoseTheJournal(owner);
     // This client is allowed no error.
     co_await Client(owner.stage().client_context(), owner.array())
         .Run(PageWrites(8, 4, 0));

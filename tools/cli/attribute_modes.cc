@@ -70,11 +70,11 @@ Outcome RunSet(const Command& command) {
 
 Outcome RunAction(const Command& command) {
   const std::string& action = command.action;
-  if (action != "check" && action != "repair" && action != "idle" &&
-      action != "frozen") {
+  if (action != "check" && action != "repair" && action != "mend" &&
+      action != "idle" && action != "frozen") {
     return absl::InvalidArgumentError(
         absl::StrCat("invalid --action '", action,
-                     "': expected one of check, repair, idle, frozen"));
+                     "': expected one of check, repair, mend, idle, frozen"));
   }
   return ForEachArray(command, [&](const std::string& array) -> absl::Status {
     ASSIGN_OR_RETURN(const Words level, Request(array, {"get", "level"}));

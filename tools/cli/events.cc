@@ -27,6 +27,21 @@ Event Finished(const Health& now) {
                    absl::StripPrefix(now.level, "raid"), ")")};
 }
 
+void AddDamage(const Health& before, const Health& now,
+               std::vector<Event>& events) {
+  if (now.bad_rows > before.bad_rows)
+    events.push_back(
+        {"BadBlocks",
+         absl::StrCat(" rows without full redundancy: ", now.bad_rows)});
+  if (now.lost_bytes > before.lost_bytes)
+    events.push_back(
+        {"DataLost", absl::StrCat(" unreadable bytes: ", now.lost_bytes)});
+  for (const std::string& path : now.worn) {
+    if (!before.worn.contains(path))
+      events.push_back({"WantReplacement", path});
+  }
+}
+
 }  // namespace
 
 Health Health::FromAttributes(
@@ -39,7 +54,9 @@ Health Health::FromAttributes(
                                get("md/journal_failed") == "1" ||
                                get("md/journal_degraded") == "1",
                    .sync_runs = ToNumber(get("md/sync_runs")),
-                   .mismatches = ToNumber(get("md/mismatch_cnt"))};
+                   .mismatches = ToNumber(get("md/mismatch_cnt")),
+                   .bad_rows = ToNumber(get("md/bad_rows")),
+                   .lost_bytes = ToNumber(get("md/lost_data"))};
   if (const std::string completed = get("md/sync_completed");
       completed != "none") {
     const std::pair<std::string, std::string> sectors =
@@ -56,6 +73,10 @@ Health Health::FromAttributes(
                         : value.starts_with("spare") ? State::kSpare
                                                      : State::kActive;
     health.devices[get(directory + "path")] = state;
+    if (value.ends_with("want_replacement") &&
+        ToNumber(get(directory + "errors")) >
+            ToNumber(get("md/max_read_errors")))
+      health.worn.insert(get(directory + "path"));
     if (state == State::kSpare && get(directory + "slot") == "none")
       ++health.spares;
   }
@@ -68,6 +89,7 @@ std::vector<Event> FirstEvents(const Health& now, uint32_t expected_spares) {
   if (now.spares < expected_spares) events.push_back({.name = "SparesMissing"});
   if (!now.failed_cache.empty())
     events.push_back({"FailCache", now.failed_cache});
+  AddDamage({}, now, events);
   return events;
 }
 
@@ -92,6 +114,7 @@ std::vector<Event> EventsBetween(const Health& before, const Health& now,
   }
   if (!now.failed_cache.empty() && now.failed_cache != before.failed_cache)
     events.push_back({"FailCache", now.failed_cache});
+  AddDamage(before, now, events);
   if (new_sync) {
     events.push_back({.name = "RebuildStarted"});
     if (!now.sync_percent) events.push_back(Finished(now));

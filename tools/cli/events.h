@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -21,7 +22,10 @@ struct Health {
   std::optional<uint32_t> sync_percent;  // Set while a sync runs.
   uint64_t sync_runs = 0;
   uint64_t mismatches = 0;
+  uint64_t bad_rows = 0;
+  uint64_t lost_bytes = 0;
   uint32_t spares = 0;
+  std::set<std::string> worn;  // Members that want to be replaced, by path.
   std::map<std::string, State> devices;  // By path. Journals too.
   std::string failed_cache;  // Its path, if it has turned itself off.
 };
@@ -29,7 +33,7 @@ struct Health {
 struct Event {
   bool operator==(const Event&) const = default;
 
-  std::string name;    // mdadm's, or FailCache.
+  std::string name;    // mdadm's, or one of ours.
   std::string detail;  // A device, or nothing.
 };
 

@@ -42,7 +42,11 @@ std::string StateWords(const raid::ArrayStatus& array) {
     words += ", resyncing (PENDING)";
   }
   if (array.journal.failed) words += ", journal failed";
+  if (array.journal.halted) words += ", HALTED";
   if (array.journal.mirror_lost) words += ", journal degraded";
+  if (array.bad_rows > 0) words += ", bad blocks";
+  if (control::LostBytes(array) > 0 && !array.journal.halted)
+    words += ", data lost";
   if (array.read_only) words += ", read-only";
   return words;
 }

@@ -67,10 +67,23 @@ void AddJournal(FieldList& fields, const control::Snapshot& now) {
     fields.Add("Journal Size", KibAndSizes(journal.size_bytes));
     fields.Add("Dirty Data", KibAndSizes(journal.dirty_bytes));
   }
-  uint64_t lost = 0;
-  for (const raid::ByteRange& range : journal.lost) lost += range.length;
-  if (lost > 0)
+}
+
+void AddDamage(FieldList& fields, const ArrayStatus& array) {
+  if (const uint64_t lost = control::TotalBytes(array.journal.lost); lost > 0)
     fields.Add("Lost Data", KibAndSizes(lost) + ", listed in md/lost_ranges");
+  if (const uint64_t lost = control::TotalBytes(array.unreadable); lost > 0)
+    fields.Add("Unreadable Data",
+               KibAndSizes(lost) + ", listed in md/unreadable_ranges");
+  if (array.bad_rows > 0)
+    fields.Add("Bad Rows",
+               absl::StrCat(array.bad_rows, " without full redundancy"));
+  for (const DeviceStatus& device : array.devices) {
+    if (device.blocks_suspected > 0)
+      fields.Add("Suspect Blocks",
+                 absl::StrCat(device.blocks_suspected, " on ", device.name));
+    if (device.wants_replacement) fields.Add("To Be Replaced", device.name);
+  }
 }
 
 void AddSync(FieldList& fields, const raid::SyncStatus& sync) {
@@ -145,6 +158,7 @@ std::string DetailText(const Served& served, const control::Snapshot& now) {
   AddState(fields, array);
   fields.Gap();
   AddJournal(fields, now);
+  AddDamage(fields, array);
   fields.Gap();
   AddSync(fields, array.sync);
   fields.Gap();

@@ -22,6 +22,8 @@ Json Devices(const raid::ArrayStatus& array) {
                     {"failure", device.failure},
                     {"read_errors", device.read_errors},
                     {"mended_blocks", device.blocks_mended},
+                    {"suspected_blocks", device.blocks_suspected},
+                    {"wants_replacement", device.wants_replacement},
                     {"bad_blocks", Ranges(device.bad_blocks)}});
   }
   return list;
@@ -33,6 +35,7 @@ Json Journal(const control::Snapshot& now) {
   return {{"mode", control::JournalModeName(now.tunables.array.journal_mode)},
           {"failed", journal.failed},
           {"degraded", journal.mirror_lost},
+          {"halted", journal.halted},
           {"size_bytes", journal.size_bytes},
           {"used_bytes", journal.used_bytes},
           {"dirty_bytes", journal.dirty_bytes},
@@ -66,6 +69,8 @@ std::string DetailJson(const Served& served, const control::Snapshot& now) {
                {"state", StateWords(array)},
                {"degraded", array.degraded},
                {"failed", array.failed},
+               {"bad_rows", array.bad_rows},
+               {"unreadable", Ranges(array.unreadable)},
                {"read_only", array.read_only},
                {"consistency_policy", control::PolicyName(array.policy)}};
   if (!IsPlain(array)) {

@@ -99,7 +99,15 @@ std::string StatusText(const control::Snapshot& now) {
   }
   if (array.journal.size_bytes > 0) add(JournalLine(now));
   if (array.journal.failed) add("journal: FAILED");
+  if (array.journal.halted)
+    add("journal: HALTED, it has the only copy of some data");
   if (array.journal.mirror_lost) add("journal: DEGRADED, its mirror is lost");
+  if (array.bad_rows > 0)
+    add(absl::StrCat("bad blocks: ", array.bad_rows,
+                     array.bad_rows == 1 ? " row" : " rows",
+                     " without full redundancy"));
+  if (const uint64_t lost = control::LostBytes(array); lost > 0)
+    add(absl::StrCat("LOST: ", BinarySize(lost), " cannot be read"));
   if (now.cache.attached()) add(CacheLine(now.cache));
   return text;
 }
