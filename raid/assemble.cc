@@ -10,6 +10,7 @@
 #include "raid/muster.h"
 #include "raid/placement.h"
 #include "raid/recovery.h"
+#include "raid/shrunk_journal.h"
 #include "raid/start.h"
 #include "raid/superblock_search.h"
 
@@ -307,6 +308,7 @@ Task<StartedArray> AssembleArray(io::Loop& loop, AssembleOptions options,
                       co_await ReadCandidates(options, start));
   CO_RETURN_IF_ERROR(CheckOneArray(candidates));
   CO_RETURN_IF_ERROR(CheckServable(Newest(candidates)));
+  co_await FitShrunkJournals(loop, candidates);
   CO_RETURN_IF_ERROR(co_await Vet(candidates, options, start));
   CO_ASSIGN_OR_RETURN(
       const Muster muster,

@@ -179,7 +179,12 @@ Task<absl::StatusOr<FoundSuperblocks>> FindSuperblocks(io::BlockDevice& device,
     unreadable.Update(
         co_await LookAt(device, SuperblockSector(metadata, info.size), found));
   }
-  if (!unreadable.ok() && (search.all || found.empty())) co_return unreadable;
+  // One whose data cannot be on this device is no stand-in for what is unread.
+  const auto overflows = [&](const FoundSuperblock& one) {
+    return one.data.offset + one.data.length > info.size;
+  };
+  if (!unreadable.ok() && (search.all || std::ranges::all_of(found, overflows)))
+    co_return unreadable;
   CompareSizes(info, found);
 
   const bool settled = std::ranges::any_of(found, IsMadeForDevice);

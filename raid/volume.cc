@@ -13,6 +13,7 @@
 #include "raid/padded_device.h"
 #include "raid/placement.h"
 #include "raid/recovery.h"
+#include "raid/shrunk_journal.h"
 #include "raid/start.h"
 
 namespace nbdraid::raid {
@@ -84,6 +85,14 @@ Task<absl::Status> CheckResize(io::Loop& loop, DevicePtr journal,
           "and stop the volume, and resize it then")));
 }
 
+absl::Status CheckFits(const Candidate& journal, const Geometry& geometry) {
+  const absl::Status placed =
+      CheckPlacement(journal.superblock, journal.device->info());
+  if (placed.ok()) return CheckRing(journal.superblock, geometry);
+  return absl::DataLossError(absl::StrCat(
+      placed.message(), "; after a clean stop it can be left out"));
+}
+
 Task<absl::StatusOr<std::vector<Candidate>>> ReadJournals(
     io::Loop& loop, const VolumeOptions& options, const Geometry& geometry,
     const StartOptions& start) {
@@ -104,19 +113,15 @@ Task<absl::StatusOr<std::vector<Candidate>>> ReadJournals(
                                 " is a stale journal and is left out"));
       continue;
     }
-    if (const absl::Status placed = CheckPlacement(superblock, device->info());
-        !placed.ok()) {
-      co_return About(*device, absl::DataLossError(absl::StrCat(
-                                   placed.message(),
-                                   "; after a clean stop it can be left out")));
-    }
-    CO_RETURN_IF_ERROR(About(*device, CheckRing(superblock, geometry)));
     if (*size != options.volume->info().size)
       CO_RETURN_IF_ERROR(co_await CheckResize(loop, device, *size, start));
     journals.push_back({.device = device,
                         .superblock = std::move(superblock),
                         .standing = {.role = DeviceRole::kJournal}});
   }
+  co_await FitShrunkJournals(loop, journals);
+  for (const Candidate& journal : journals)
+    CO_RETURN_IF_ERROR(About(*journal.device, CheckFits(journal, geometry)));
   co_return journals;
 }
 

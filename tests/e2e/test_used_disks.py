@@ -229,11 +229,21 @@ def test_members_start_while_they_hold_all_their_data(lab):
     refused(lab, "--assemble", "md1", *array.members, saying=[array.members[0], 4 * MIB, "--run"])
 
 
-def test_a_journal_that_has_shrunk_says_what_size_it_needs(lab):
-    array = lab.create(members=3, size=4 * MIB)
-    array.stop()
-    os.truncate(array.journal, 31 * MIB)
+def test_a_journal_that_has_shrunk_is_replayed_if_it_has_all_of_its_log(lab):
+    array = lab.create("--set=journal_mode=write-back", "--set=writeback_running=0", members=3, size=4 * MIB)
+    data = random_bytes(MIB)
+    array.write(data)
+    array.kill()
+    log = array.journal.read_bytes()
+    os.truncate(array.journal, 2 * MIB)
     refused(lab, "--assemble", "md1", *array.devices, saying=[array.journal, 32 * MIB, "--force"])
+    array.journal.write_bytes(log[: 12 * MIB + 512])
+    assert lab.assemble(*array.devices).read(MIB) == data
+    # This takes the log round its new end.
+    for seed in range(3):
+        data = array.fill(seed)
+    array.kill()
+    assert lab.assemble("--run", array.journal, *array.members[1:]).read() == data
 
 
 @pytest.mark.parametrize("growth", [4 * KIB, 100 * GIB])
