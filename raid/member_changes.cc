@@ -40,7 +40,7 @@ absl::Status CheckFits(const Engine& engine, const Superblock& superblock,
   }
   const absl::Status placed =
       CheckPlacement(superblock, device.info(), BitmapBytes(engine));
-  if (placed.ok()) return placed;
+  if (placed.ok()) return absl::OkStatus();
   return About(device, absl::InvalidArgumentError(placed.message()));
 }
 

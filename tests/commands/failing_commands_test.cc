@@ -26,7 +26,8 @@ using io::Task;
 // Fails one I/O of all that the disks get.
 struct Fault {
   absl::Status Next(const std::string& disk) {
-    if (countdown < 0 || countdown-- > 0) return absl::OkStatus();
+    if (countdown < 0) return absl::OkStatus();
+    if (countdown-- > 0) return absl::OkStatus();
     victim = disk;
     return error;
   }
