@@ -11,6 +11,7 @@
 #include "raid/lifecycle.h"
 #include "raid/member_changes.h"
 #include "raid/placement.h"
+#include "raid/report.h"
 
 namespace nbdraid::raid {
 namespace {
@@ -157,6 +158,7 @@ Task<> TakeOutAgain(Engine& engine, ComponentPtr journal, Before before) {
 Task<absl::Status> AddJournal(Engine& engine, DevicePtr device) {
   CO_RETURN_IF_ERROR(engine.roster.Health());
   CO_RETURN_IF_ERROR(MakeJournal(engine, device).status());
+  CO_RETURN_IF_ERROR(co_await CheckNotInArray(*device, Report(engine)));
   CO_RETURN_IF_ERROR(co_await DrainWhileServing(engine));
   const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
   CO_RETURN_IF_ERROR(co_await EmptyJournal(engine));

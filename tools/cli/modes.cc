@@ -67,7 +67,8 @@ constexpr ModeInfo kModes[] = {
      "Report events, and run a program on them",
      "The program gets the event, the array and, for some events, a device. "
      "The events are Fail, FailSpare, FailCache, SpareActive, DegradedArray, "
-     "SparesMissing, RebuildStarted, RebuildNN, RebuildFinished, NewArray, "
+     "SparesMissing, BadBlocks, DataLost, WantReplacement, RebuildStarted, "
+     "RebuildNN, RebuildFinished, NewArray, "
      "DeviceDisappeared and TestMessage. Each is also printed.",
      "nbdraid --monitor --oneshot --test --program=echo md0", RunMonitor},
     {Mode::kWait, "wait", 'W', "--wait {ARRAY... | --scan}",
@@ -75,10 +76,11 @@ constexpr ModeInfo kModes[] = {
      "As in mdadm, the exit status is 1 if there was nothing to wait for.",
      "nbdraid --wait md0", RunWait},
     {Mode::kAction, "action", 0,
-     "--action={check|repair|idle|frozen} {ARRAY... | --scan}",
+     "--action={check|repair|mend|idle|frozen} {ARRAY... | --scan}",
      "Start or stop a scrub",
-     "'check' counts mismatches in mismatch_cnt, and 'repair' mends them. "
-     "'idle' stops either, and 'frozen' also lets nothing start.",
+     "'check' counts mismatches in mismatch_cnt, 'repair' puts them right, and "
+     "'mend' also rewrites every block that RAID 6 parity blames. "
+     "'idle' stops any of them, and 'frozen' also lets nothing start.",
      "nbdraid --action=check md0", RunAction},
     {Mode::kReadOnly, "readonly", 'o', "--readonly {ARRAY... | --scan}",
      "Refuse writes", "Clients stay connected, and their writes fail.",

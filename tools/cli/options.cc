@@ -72,8 +72,8 @@ constexpr Option kOtherOptions[] = {
      kStop | kDetail | kMonitor | kWait | kAction | kReadOnly | kReadWrite,
      "All running arrays", Enable<&Command::scan>},
     {"test", 't', nullptr, kDetail,
-     "Exit with 0 if whole, 1 if degraded or the journal has failed, 2 if "
-     "failed, and 4 on an error",
+     "Exit with 0 if whole, 1 if it has lost redundancy, data or its journal, "
+     "2 if it has failed or halted, and 4 on an error",
      Enable<&Command::test>},
     {"brief", 'b', nullptr, kDetail | kExamine,
      "Print a line for the configuration file", Choose<Format::kBrief>},

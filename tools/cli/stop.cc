@@ -22,7 +22,8 @@ namespace {
 void AwaitExit(pid_t pid, const io::UniqueFd& process) {
   if (pid == 0) return;
   pollfd exited = {.fd = process.get(), .events = POLLIN};
-  if (process.valid()) TEMP_FAILURE_RETRY(poll(&exited, 1, -1));
+  // With a thread in a write that hangs, it never exits.
+  if (process.valid()) TEMP_FAILURE_RETRY(poll(&exited, 1, /*timeout=*/10'000));
   // It stays in the process table until its parent looks, which may be never.
   const absl::Time deadline =
       absl::Now() + absl::Milliseconds(process.valid() ? 250 : 5000);

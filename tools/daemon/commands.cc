@@ -42,9 +42,11 @@ Words Detail(const Served& served, const Snapshot& snapshot,
                       : format == "brief"  ? DetailConfig
                                            : DetailText;
   const raid::ArrayStatus& array = snapshot.array;
-  const bool wounded =
-      array.degraded > 0 || array.journal.failed || array.journal.mirror_lost;
-  return {render(served, snapshot), array.failed ? "2" : wounded ? "1" : "0"};
+  const bool wounded = array.degraded > 0 || array.journal.failed ||
+                       array.journal.mirror_lost || array.bad_rows > 0 ||
+                       control::LostBytes(array) > 0;
+  const bool down = array.failed || array.journal.halted;
+  return {render(served, snapshot), down ? "2" : wounded ? "1" : "0"};
 }
 
 Words Progress(const Served& served, const raid::ArrayStatus& array) {

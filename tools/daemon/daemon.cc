@@ -144,6 +144,7 @@ void Daemon::Announce() {
 
 // Also undoes a start that failed half way.
 io::Task<> Daemon::Stop() {
+  opener_.LimitWaiting();
   const int clients = server_ == nullptr ? 0 : co_await server_->Shutdown();
   LOG_IF(INFO, clients > 0) << "closed " << clients << " client connection(s)";
   absl::Status status;

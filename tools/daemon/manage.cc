@@ -241,8 +241,11 @@ io::Task<Reply> Dispatch(const Served& served, const ManageRequest& request) {
 }  // namespace
 
 io::Task<Reply> Manage(const Served& served, const ManageRequest& request) {
-  CO_ASSIGN_OR_RETURN(const auto change,
-                      co_await served.controller.BeginChange());
+  // A stop or another command may be waiting for the very device to be failed.
+  io::Semaphore::Permit change;
+  if (request.operation != "fail") {
+    CO_ASSIGN_OR_RETURN(change, co_await served.controller.BeginChange());
+  }
   const Reply reply = co_await Dispatch(served, request);
   UpdateClaims(served.options.name, served.stack);
   CO_ASSIGN_OR_RETURN(const Words lines, reply);
