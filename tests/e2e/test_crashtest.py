@@ -23,6 +23,7 @@ def test_simulated_cuts_lose_nothing_and_cover_everything(lab):
     output = crashtest(lab, "--seed=1", "--cuts=20000").stdout
     assert_nothing_lost(output, 20000)
     assert "cuts that left a torn record" in output
+    assert "all data and redundancy were had again" in output
     assert "never happened" not in output, output
 
 
@@ -46,9 +47,26 @@ def test_failure_names_a_command_that_replays_it(lab):
     assert "client > write" in trace
 
 
-@pytest.mark.parametrize("mistake", ["--cuts=0", "--cuts=many", "--cuts", "--mode=fast", "--point=3", "--nonsense", "d.img"])
+def test_one_scenario_is_played_alone_and_named_in_the_replay(lab):
+    trace = crashtest(lab, "--scenario=alias", "--arrays=1", "--verbose").stdout
+    assert set(re.findall(r"^--- scenario (.*)$", trace, re.MULTILINE)) == {"alias"}
+    output = crashtest(lab, "--scenario=alias", "--member-defect=ignores-flushes", status=1).stdout
+    assert "--scenario=alias" in output.splitlines()[1]
+
+
+def test_help_and_manual_name_every_scenario(lab):
+    names = crashtest(lab, "--scenario=?", status=2).stderr.split("one of ")[1].split(";")[0].split(", ")
+    manual = (ROOT / "packaging/man/nbdraid-crashtest.8").read_text().replace("\\-", "-")
+    for text in crashtest(lab, "--help").stdout, manual:
+        assert set(names) <= set(re.findall(r"[\w-]+", text))
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    ["--cuts=0", "--cuts=many", "--cuts", "--mode=fast", "--point=3", "--nonsense", "d.img", "--scenario=rot --real"],
+)
 def test_mistake_gets_one_line(lab, mistake):
-    result = crashtest(lab, mistake, status=2)
+    result = crashtest(lab, *mistake.split(), status=2)
     assert result.stdout == ""
     assert len(result.stderr.splitlines()) == 1
 

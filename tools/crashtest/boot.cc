@@ -26,14 +26,15 @@ bool Covers(uint64_t offset, uint64_t length, std::optional<uint64_t> page) {
 
 class Boot::Port final : public io::BlockDevice {
  public:
-  Port(Boot& boot, Disk& disk)
+  Port(Boot& boot, Disk& disk, io::DeviceInfo info)
       : boot_(boot),
         dice_(boot.dice_),
         disk_(disk),
+        info_(std::move(info)),
         faults_(disk.faults()),
         slowest_(dice_.Skewed(boot.options_.slowest_microseconds)) {}
 
-  const io::DeviceInfo& info() const override { return disk_.info(); }
+  const io::DeviceInfo& info() const override { return info_; }
 
   Task<absl::Status> ReadV(uint64_t offset,
                            std::span<const io::Bytes> pieces) override {
@@ -44,6 +45,10 @@ class Boot::Port final : public io::BlockDevice {
     absl::Status status = co_await Travel();
     if (status.ok() && Covers(offset, request.length, faults_.bad_page)) {
       status = absl::DataLossError("injected bad sector");
+    }
+    if (status.ok() && IsBlemished(request)) {
+      ++faults_.read_errors;
+      status = absl::DataLossError("injected read error");
     }
     if (!status.ok()) {
       for (const io::Bytes piece : pieces)
@@ -135,6 +140,22 @@ class Boot::Port final : public io::BlockDevice {
     }
   }
 
+  bool IsBlemished(const Request& request) const {
+    const auto hit = [&](const Blemish& blemish) {
+      return blemish.Overlaps(request.offset, request.length);
+    };
+    return std::ranges::any_of(faults_.unreadable, hit) ||
+           std::ranges::any_of(faults_.bad_sectors, hit);
+  }
+
+  void Heal(const Request& request) {
+    if (Covers(request.offset, request.length, faults_.bad_page))
+      faults_.bad_page.reset();
+    std::erase_if(faults_.bad_sectors, [&](const Blemish& sector) {
+      return sector.Overlaps(request.offset, request.length);
+    });
+  }
+
   absl::Status Admit(const Request& request) const {
     if (!boot_.on()) return Gone();
     if (boot_.options_.traced) {
@@ -205,14 +226,16 @@ class Boot::Port final : public io::BlockDevice {
     if (status.ok() && no_space)
       status = absl::ResourceExhaustedError("no space left");
     if (!write && status.ok()) write = disk_.BeginWrite(make_change());
+    if (!write && faults_.lands_late) {
+      disk_.Delay(make_change());
+      co_await boot_.loop_.Sleep(absl::Milliseconds(dice_.Skewed(30'000)));
+      co_return Answer(request, std::move(status));
+    }
     if (!write && !slow && !faults_.dead && dice_.OneIn(2))
       write = disk_.BeginWrite(Shorten(make_change()));
     if (write)
       disk_.EndWrite(*write, status.ok() ? durability : Durability::kVolatile);
-    if (status.ok() &&
-        Covers(request.offset, request.length, faults_.bad_page)) {
-      faults_.bad_page.reset();
-    }
+    if (status.ok()) Heal(request);
     co_return Answer(request, std::move(status));
   }
 
@@ -224,12 +247,19 @@ class Boot::Port final : public io::BlockDevice {
   Boot& boot_;
   Dice& dice_;
   Disk& disk_;
+  io::DeviceInfo info_;
   Faults& faults_;
   uint64_t slowest_;
 };
 
 std::shared_ptr<io::BlockDevice> Boot::Attach(Disk& disk) {
-  return std::make_shared<Port>(*this, disk);
+  return std::make_shared<Port>(*this, disk, disk.info());
+}
+
+std::shared_ptr<io::BlockDevice> Boot::AttachAlias(Disk& disk) {
+  io::DeviceInfo info = disk.info();
+  info.name += "-alias";
+  return std::make_shared<Port>(*this, disk, std::move(info));
 }
 
 void Boot::Cut() {

@@ -45,6 +45,8 @@ class Boot {
 
   // The disk and this must outlive the device's requests.
   std::shared_ptr<io::BlockDevice> Attach(Disk& disk);
+  // The same, by another path that gives the disk another name.
+  std::shared_ptr<io::BlockDevice> AttachAlias(Disk& disk);
 
   // Nothing that is heard while this is false counts.
   bool on() const { return on_ && !report_.failure(); }

@@ -11,7 +11,8 @@ constexpr uint64_t kSeedsPerSweep = 200;
 
 Mode ModeOf(const Campaign& campaign, uint64_t seed) {
   if (campaign.mode != Mode::kMixed) return campaign.mode;
-  if (campaign.journals != Journals::kVaried) return Mode::kRandom;
+  if (campaign.journals != Journals::kVaried || campaign.scenario != nullptr)
+    return Mode::kRandom;
   if (seed % kSeedsPerSweep == 10) return Mode::kEveryCut;
   return seed % kSeedsPerSweep == 20 ? Mode::kEveryFault : Mode::kRandom;
 }
@@ -24,6 +25,7 @@ bool RunOne(const Campaign& one, Tripwire* tripwire, const Herald& herald,
   const TrialOptions options{.seed = one.seed,
                              .journals = one.journals,
                              .defects = one.defects,
+                             .scenario = one.scenario,
                              .save_in = one.save_in,
                              .tripwire = tripwire};
   if (one.mode == Mode::kReal) {

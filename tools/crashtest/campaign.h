@@ -31,6 +31,7 @@ struct Campaign {
   std::optional<uint64_t> point;  // The only I/O that a sweep tries.
   Journals journals = Journals::kVaried;
   Defects defects;
+  const Scenario* scenario = nullptr;  // The only one to be played.
   std::string save_in;
   bool keep_going = false;
   bool verbose = false;

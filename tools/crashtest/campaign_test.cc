@@ -68,7 +68,10 @@ TEST(CampaignTest, CatchesLogSpaceReusedBeforeTheTailIsDurable) {
 }
 
 TEST(CampaignTest, CatchesAFailureThatTheSuperblocksForget) {
-  ExpectCaught({.defects = {.members = Defect::kIgnoresSuperblockFlushes}},
+  // Most arrays have lost a whole superblock before it comes to that.
+  ExpectCaught({.arrays = 50,
+                .defects = {.members = Defect::kIgnoresSuperblockFlushes},
+                .keep_going = true},
                "which is stale");
 }
 

@@ -82,6 +82,11 @@ Task<> Client::WriteAll() {
   if (boot_.on()) co_await Flush();
 }
 
+Task<> Client::WriteAt(Sectors sectors, io::Durability durability) {
+  if (boot_.on())
+    co_await Write({.sectors = sectors, .durability = durability});
+}
+
 uint64_t Client::longest_zeroing() const {
   uint64_t longest = 0;
   for (const Change* change : changes_) {

@@ -52,6 +52,8 @@ class Client {
   io::Task<> Run(Load load);
   io::Task<> ReadAll();
   io::Task<> WriteAll();
+  io::Task<> WriteAt(Sectors sectors, io::Durability durability);
+  io::Task<> Flush();
 
   // The length in bytes of the longest trim or zero in flight.
   uint64_t longest_zeroing() const;
@@ -77,7 +79,6 @@ class Client {
   io::Task<> Describe(Sectors sectors);
   io::Task<> Write(Change change);
   io::Task<absl::Status> Send(const Change& change, Stamp stamp);
-  io::Task<> Flush();
   bool Succeeded(const char* verb, Sectors sectors, const absl::Status& status);
 
   io::Loop& loop_;

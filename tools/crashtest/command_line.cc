@@ -6,11 +6,13 @@
 #include <array>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "io/status_macros.h"
+#include "tools/crashtest/scenarios/scenarios.h"
 #include "tools/version.h"
 
 namespace nbdraid::crashtest {
@@ -33,6 +35,11 @@ It makes its own disks, in memory, and touches no others.
   --arrays=N        stop after N arrays instead
   --seed=N          the first array's seed (1); each next array takes the next
   --point=N         try only the Nth I/O of a short script
+  --scenario=NAME   of all faults and mistakes, play only this one: read-errors,
+                    bad-sectors, member-returns, members-return,
+                    journal-returns, late-device, unreadable-log,
+                    bad-log-sector, rot, old-copy, alias, halves, stranger,
+                    created-over or inner-superblock
   --save=DIR        with --mode=random, leave each array's disks in DIR/SEED as
                     they are after its last cut
   --keep-going      go on to the next array after a failure
@@ -67,13 +74,14 @@ constexpr Names<Defect, 4> kDefects{
      {"ignores-superblock-flushes", Defect::kIgnoresSuperblockFlushes},
      {"answers-early", Defect::kAnswersEarly}}};
 
-constexpr std::array<option, 15> kOptions{{
+constexpr std::array<option, 16> kOptions{{
     {"mode", required_argument, nullptr, 'm'},
     {"real", no_argument, nullptr, 'r'},
     {"cuts", required_argument, nullptr, 'c'},
     {"arrays", required_argument, nullptr, 'a'},
     {"seed", required_argument, nullptr, 's'},
     {"point", required_argument, nullptr, 'p'},
+    {"scenario", required_argument, nullptr, 'n'},
     {"save", required_argument, nullptr, 'S'},
     {"keep-going", no_argument, nullptr, 'k'},
     {"verbose", no_argument, nullptr, 'v'},
@@ -91,9 +99,8 @@ const char* NameOf(const Names<T, kSize>& names, T value) {
       ->first;
 }
 
-template <typename T, size_t kSize>
-absl::Status ParseName(const Names<T, kSize>& names, absl::string_view text,
-                       T& value) {
+template <typename Pairs, typename T>
+absl::Status ParseName(const Pairs& names, absl::string_view text, T& value) {
   std::string choices;
   for (const auto& [name, meaning] : names) {
     if (text == name) {
@@ -104,6 +111,13 @@ absl::Status ParseName(const Names<T, kSize>& names, absl::string_view text,
   }
   return absl::InvalidArgumentError(
       absl::StrCat("'", text, "' is not one of ", choices));
+}
+
+absl::Status ParseScenario(absl::string_view text, const Scenario*& value) {
+  std::vector<std::pair<const char*, const Scenario*>> names;
+  for (const Scenario& scenario : Scenarios())
+    names.emplace_back(scenario.name, &scenario);
+  return ParseName(names, text, value);
 }
 
 absl::Status ParseNumber(absl::string_view text, uint64_t least,
@@ -126,6 +140,8 @@ absl::Status Apply(int letter, const char* text, Command& command) {
       return ParseNumber(text, 0, campaign.seed);
     case 'p':
       return ParseNumber(text, 0, campaign.point.emplace());
+    case 'n':
+      return ParseScenario(text, campaign.scenario);
     case 'j':
       return ParseName(kJournals, text, campaign.journals);
     case 'M':
@@ -183,6 +199,12 @@ absl::StatusOr<Command> ParseCommandLine(int argc, char** argv) {
   if (!campaign.save_in.empty() && campaign.mode != Mode::kRandom) {
     return absl::InvalidArgumentError("--save needs --mode=random");
   }
+  if (campaign.scenario != nullptr &&
+      ((campaign.mode != Mode::kMixed && campaign.mode != Mode::kRandom) ||
+       campaign.journals != Journals::kVaried)) {
+    return absl::InvalidArgumentError(
+        "--scenario works only in --mode=random, and not with --journal");
+  }
   if (campaign.cuts == 0) {
     campaign.cuts =
         campaign.mode == Mode::kReal ? kDefaultRealCuts : Campaign().cuts;
@@ -194,6 +216,8 @@ std::string ReplayArguments(const Campaign& campaign) {
   std::string text = absl::StrCat("--mode=", NameOf(kModes, campaign.mode),
                                   " --seed=", campaign.seed, " --arrays=1");
   if (campaign.point) absl::StrAppend(&text, " --point=", *campaign.point);
+  if (campaign.scenario != nullptr)
+    absl::StrAppend(&text, " --scenario=", campaign.scenario->name);
   if (campaign.journals != Journals::kVaried)
     absl::StrAppend(&text, " --journal=", NameOf(kJournals, campaign.journals));
   if (campaign.defects.members != Defect::kNone) {

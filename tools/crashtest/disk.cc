@@ -29,6 +29,13 @@ Disk::Disk(io::DeviceInfo info, const PageRef& filler, Defect defect)
       content_(info_.size, filler),
       platter_(content_) {}
 
+Disk Disk::CopyAs(std::string name) const {
+  Disk copy(info_, nullptr, defect_);
+  copy.info_.name = std::move(name);
+  copy.content_ = copy.platter_ = content_;
+  return copy;
+}
+
 Disk::Tick Disk::BeginWrite(Change change) {
   content_.Apply(change);
   cache_.push_back({.change = std::move(change), .began = ++now_});
@@ -41,6 +48,14 @@ void Disk::EndWrite(Tick write, io::Durability durability) {
   entry.state = State::kCached;
   if (durability == io::Durability::kDurable) MakeDurable(entry);
   Retire();
+}
+
+bool Disk::LandLateWrites(Dice& dice) {
+  std::vector<Change> late = std::exchange(late_, {});
+  dice.Shuffle(late);
+  for (Change& change : late)
+    EndWrite(BeginWrite(std::move(change)), io::Durability::kVolatile);
+  return !late.empty();
 }
 
 void Disk::EndFlush(Tick flush, bool succeeded) {

@@ -85,6 +85,26 @@ TEST_F(DiskTest, SecondFlushDoesNotSaveWhatAFailedOneCovered) {
   EXPECT_THAT(AfterPowerCuts(), ElementsAre("aa", "ab", "ba", "bb"));
 }
 
+TEST_F(DiskTest, LateWriteLandsOverANewerOneAndIsNotDurable) {
+  const std::vector late(2 * io::kSectorSize, std::byte{'a'});
+  disk_.Delay(Change::Of(kOffset, std::array{io::ConstBytes(late)}));
+  Write('b', Durability::kDurable);
+  EXPECT_EQ(Content(disk_), "bb");
+  Dice dice(1);
+  EXPECT_TRUE(disk_.LandLateWrites(dice));
+  EXPECT_EQ(Content(disk_), "aa");
+  EXPECT_THAT(AfterPowerCuts(), ElementsAre("aa", "ab", "ba", "bb"));
+  EXPECT_FALSE(disk_.LandLateWrites(dice));
+}
+
+TEST_F(DiskTest, CopyDurablyKeepsWhatWasThenInTheCache) {
+  Write('a');
+  const Disk copy = disk_.CopyAs("copy");
+  Write('b');
+  disk_ = copy;
+  EXPECT_THAT(AfterPowerCuts(), ElementsAre("aa"));
+}
+
 }  // namespace
 
 }  // namespace nbdraid::crashtest

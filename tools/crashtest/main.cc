@@ -83,6 +83,7 @@ class Commentator {
     last_words_size = 0;
     ShowFailures(outcome);
     if (campaign.journals == Journals::kVaried && !campaign.arrays &&
+        campaign.scenario == nullptr &&
         (outcome.failures.empty() || campaign.keep_going)) {
       const Event end =
           campaign.mode == Mode::kReal ? kEndOfRealEvents : Event::kCount;

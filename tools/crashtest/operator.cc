@@ -78,6 +78,7 @@ Task<bool> Operator::WaitForSync() {
     if (!stage_.boot.on()) co_return false;
     if (array().Status().sync.action == raid::SyncAction::kIdle)
       co_return Observe();
+    if (step > absl::Hours(1)) stage_.report.Fail("a sync does not end");
   }
 }
 
@@ -116,7 +117,8 @@ Task<> Operator::Stop() {
 }
 
 bool Operator::IsFair(Sectors sectors, const absl::Status& error) const {
-  if (error.code() == expected_error_ || roster().redundancy() < 0) return true;
+  if (troubled_ || error.code() == expected_error_ || roster().redundancy() < 0)
+    return true;
   // What is missing cannot be had from parity that may be wrong.
   if (roster().had_faults() && roster().missing() > 0 &&
       array().Status().sync.resync_pending) {

@@ -43,6 +43,9 @@ class Operator {
   // From now on, errors of this kind are fair.
   void ExpectErrors(absl::StatusCode code) { expected_error_ = code; }
 
+  // While this is set, any error is. Wrong data never is.
+  void set_troubled(bool troubled) { troubled_ = troubled; }
+
  private:
   bool IsFair(Sectors sectors, const absl::Status& error) const;
   bool IsLostWithJournal(Sectors sectors) const;
@@ -51,6 +54,7 @@ class Operator {
   tools::Stack& stack_;
   Client client_;
   absl::StatusCode expected_error_ = absl::StatusCode::kOk;
+  bool troubled_ = false;
   // Whether the log may hold the only copy of something.
   bool log_only_data_ = true;
   bool limit_raised_ = false;

@@ -31,6 +31,16 @@ bool IsBeingReplaced(const raid::ArrayStatus& status,
                              });
 }
 
+// Read errors may cost a journal, but never the last redundancy.
+bool IsFairlyDropped(const Drive& drive, const raid::ArrayStatus& status,
+                     const raid::DeviceStatus* device) {
+  if (drive.disk.faults().read_errors == 0) return false;
+  if (device != nullptr && device->failure.empty()) return false;
+  return drive.use == Use::kJournal ||
+         status.degraded < status.geometry.parity_members() ||
+         (device != nullptr && device->failure.starts_with("replaced by"));
+}
+
 // For a disk that had no faults, and that the array is using in full.
 Standing StandingInUse(const Drive& drive, const raid::ArrayStatus& status,
                        const raid::DeviceStatus& device, bool just_started) {
@@ -70,6 +80,15 @@ Drive& Roster::NewDrive(Use use, Dice& dice) {
   absl::StrAppend(&info.name, drives_made_++);
   return drives_.emplace_back(Drive{
       .disk = Disk(info, junk ? Junk(dice) : nullptr, defect), .use = use});
+}
+
+Drive& Roster::NewCopy(const Drive& original) {
+  return drives_.emplace_back(
+      Drive{.disk = original.disk.CopyAs(absl::StrCat(
+                "copy", drives_made_++, "-of-", original.disk.info().name)),
+            .use = original.use,
+            .standing = Standing::kDoubted,
+            .away = true});
 }
 
 std::vector<Drive*> Roster::Select(Use use, Standing standing) {
@@ -124,7 +143,7 @@ absl::Status Roster::Update(const raid::ArrayStatus& status,
     const raid::DeviceStatus* device = FindDevice(status, drive);
     const DeviceRole role =
         device != nullptr ? device->role : DeviceRole::kFaulty;
-    if (drive.disk.faults().fired) {
+    if (drive.disk.faults().fired || IsFairlyDropped(drive, status, device)) {
       Doubt(drive);
     } else if (role == DeviceRole::kActive || role == DeviceRole::kJournal) {
       drive.standing = StandingInUse(drive, status, *device, just_started);
@@ -144,7 +163,9 @@ absl::Status Roster::Update(const raid::ArrayStatus& status,
 
 void Roster::Crashed() {
   for (Drive& drive : drives_) {
-    if (std::exchange(drive.disk.faults(), {}).fired) Doubt(drive);
+    Faults& faults = drive.disk.faults();
+    if (faults.fired) Doubt(drive);
+    faults = {.bad_sectors = std::move(faults.bad_sectors)};
   }
   if (trusted_journals() == 0 && !stopped_) in_sync_ = false;
 }

@@ -33,7 +33,8 @@ struct Drive {
   Use use = Use::kMember;
   Standing standing = Standing::kJoining;
   std::optional<int> slot;
-  bool away = false;  // Not among the devices of the next assembly.
+  bool away = false;     // Not among the devices of the next assembly.
+  bool aliased = false;  // It is among them twice.
 };
 
 // What the next assembly owes, as docs/crash-safety.md has it. One that starts
@@ -59,6 +60,8 @@ class Roster {
       : shape_(shape), defects_(defects) {}
 
   Drive& NewDrive(Use use, Dice& dice);
+  // A copy of a disk, which may be another array's. It is doubted and away.
+  Drive& NewCopy(const Drive& original);
   std::deque<Drive>& drives() { return drives_; }
   std::vector<Drive*> Select(Use use, Standing standing);
 
@@ -78,7 +81,8 @@ class Roster {
   absl::Status Observe(const raid::ArrayStatus& status);
   absl::Status Started(const raid::ArrayStatus& status);
   void Stopped() { stopped_ = members_current_ = true; }
-  // Ends all faults. Disks that had any are doubted from now on.
+  // Ends all faults but bad sectors. Disks that had any are doubted from now
+  // on.
   void Crashed();
   // Takes a disk away for the next assembly.
   void Lose(Drive& drive);

@@ -20,6 +20,7 @@ struct Shape {
   Shape Sound(bool journal) const;
 
   bool plain() const { return geometry.level == raid::Level::kPlain; }
+  bool wide() const { return geometry.members > 16; }
   uint64_t sectors() const { return geometry.array_bytes() / io::kSectorSize; }
   uint64_t stripe_sectors() const {
     return geometry.stripe_pages() * raid::kSectorsPerPage;

@@ -48,6 +48,7 @@ Task<Stack::Started> Create(Stage stage) {
                               .member_bytes = shape.geometry.member_bytes(),
                               .metadata = shape.metadata,
                               .name = "crashtest",
+                              .uuid = stage.site.uuid,
                               .bitmap = shape.bitmap,
                               .assume_clean = shape.assume_clean};
   if (options.level != raid::Level::kRaid4)
@@ -93,7 +94,8 @@ Task<Stack::Started> Assemble(Stage stage, StartMode mode, bool force) {
     const bool volume = plain && drive.use == Use::kMember;
     if (!volume && (drive.away || !co_await IsLabelled(stage, drive))) continue;
     devices.push_back(stage.boot.Attach(drive.disk));
-    names += " " + drive.disk.info().name;
+    if (drive.aliased) devices.push_back(stage.boot.Attach(drive.disk));
+    names += " " + drive.disk.info().name + (drive.aliased ? " (twice)" : "");
     stage.report.Count(Event::kStaleDeviceOffered,
                        drive.standing == Standing::kDoubted);
   }
@@ -131,11 +133,13 @@ void Excuse(Site& site, const Promise& promise) {
 }
 
 Task<Stack::Started> Recover(Stage stage, StartMode mode) {
-  const Promise promise = stage.site.roster.promise();
+  Promise promise = stage.site.roster.promise();
+  promise.may_refuse |= mode.may_need_force;
+  promise.stale_data &= !mode.journal_is_back;
   if (promise.forced_already)
     Excuse(stage.site, {.write_hole_slots = promise.write_hole_slots});
   Stack::Started stack = co_await Assemble(stage, mode, /*force=*/false);
-  if (stack.ok() || !stage.boot.on() || !promise.may_refuse ||
+  if (stack.ok() || !stage.boot.on() || !promise.may_refuse || mode.tentative ||
       stage.site.roster.had_faults()) {
     co_return stack;
   }
@@ -148,6 +152,7 @@ Task<Stack::Started> Recover(Stage stage, StartMode mode) {
 
 // What a create that was cut off leaves is either refused or a whole array.
 Task<Stack::Started> Begin(Stage stage, StartMode mode) {
+  if (stage.site.uuid) co_return co_await Create(stage);
   Stack::Started stack = co_await Assemble(stage, mode, /*force=*/false);
   if (stack.ok() || !stage.boot.on() || stage.site.shape.plain())
     co_return stack;
@@ -173,6 +178,8 @@ Site::Site(const Shape& array_shape, Defects defects, Dice& dice)
 
 void Site::Crash(bool kill, Dice& dice, Report& report) {
   report.Trace("--- %s", kill ? "kill" : "power cut");
+  for (Drive& drive : roster.drives())
+    report.Count(Event::kLateWrite, drive.disk.LandLateWrites(dice));
   bool lossy = false;
   if (kill) {
     for (Drive& drive : roster.drives()) drive.disk.LoseProcess();
@@ -192,7 +199,14 @@ void Site::Crash(bool kill, Dice& dice, Report& report) {
   report.Count(Event::kRaid5, level == raid::Level::kRaid5);
   report.Count(Event::kRaid6, level == raid::Level::kRaid6);
   report.Count(Event::kPlainVolume, shape.plain());
+  report.Count(Event::kWide, shape.wide());
   killed = kill;
+}
+
+bool Site::CanBeKilled() {
+  return std::ranges::none_of(roster.drives(), [](const Drive& drive) {
+    return drive.disk.has_abandoned_writes();
+  });
 }
 
 Task<std::unique_ptr<Stack>> Start(Stage stage, StartMode mode) {
@@ -200,7 +214,9 @@ Task<std::unique_ptr<Stack>> Start(Stage stage, StartMode mode) {
   Stack::Started stack =
       co_await (site.created ? Recover(stage, mode) : Begin(stage, mode));
   if (!stack.ok()) {
-    if (stage.boot.on() && !site.roster.had_faults()) {
+    if (mode.tentative) {
+      stage.report.Trace("refused: %s", stack.status().message());
+    } else if (stage.boot.on() && !site.roster.had_faults()) {
       stage.report.Fail("the array does not start: %s",
                         stack.status().ToString());
     }

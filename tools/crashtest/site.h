@@ -2,6 +2,7 @@
 #define NBDRAID_TOOLS_CRASHTEST_SITE_H_
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "io/loop.h"
@@ -24,11 +25,15 @@ struct Site {
 
   // Does to the disks and the ledger what a kill or a power cut does.
   void Crash(bool kill, Dice& dice, Report& report);
+  // What a failed flush gave up is as good as lost, power cut or not.
+  bool CanBeKilled();
 
   Shape shape;
   Roster roster;
   Ledger ledger;
   tools::VolumeRecord volume_record;
+  // If set, the array is created with this UUID, over whatever its disks hold.
+  std::optional<raid::Uuid> uuid;
   bool created = false;
   bool killed = false;  // By the latest cut.
   // The ledger excuses damage, which the next load is to overwrite.
@@ -56,6 +61,12 @@ struct StartMode {
   bool read_only = false;
   // Forces what is refused, and excuses nothing. It shows the write hole.
   bool excuse_nothing = false;
+  // It may be refused, and is then not forced.
+  bool tentative = false;
+  // It may need force, though the roster knows of no cause.
+  bool may_need_force = false;
+  // Whatever journal has dropped out is offered again, so force loses no data.
+  bool journal_is_back = false;
 };
 
 // Creates or assembles the array as its owner would, with force only after a

@@ -17,23 +17,6 @@ using raid::SyncAction;
 
 constexpr absl::Duration kAWhile = absl::Milliseconds(200);
 
-Drive& PickTrusted(Operator& owner, Use use) {
-  return *owner.stage().dice.Pick(
-      owner.roster().Select(use, Standing::kTrusted));
-}
-
-std::optional<int> NumberOf(Operator& owner, const Drive& drive) {
-  const raid::ArrayStatus status = owner.array().Status();
-  const raid::DeviceStatus* device = FindDevice(status, drive);
-  return device != nullptr ? std::optional(device->number) : std::nullopt;
-}
-
-raid::DevicePtr Plug(Operator& owner, Drive& drive) {
-  drive.standing = Standing::kJoining;
-  drive.away = false;
-  return owner.stage().boot.Attach(drive.disk);
-}
-
 void Break(Operator& owner, Drive& drive) {
   Faults& faults = drive.disk.faults();
   *owner.stage().dice.Pick(
@@ -308,6 +291,23 @@ constexpr std::array kStories{
 };
 
 }  // namespace
+
+Drive& PickTrusted(Operator& owner, Use use) {
+  return *owner.stage().dice.Pick(
+      owner.roster().Select(use, Standing::kTrusted));
+}
+
+std::optional<int> NumberOf(Operator& owner, const Drive& drive) {
+  const raid::ArrayStatus status = owner.array().Status();
+  const raid::DeviceStatus* device = FindDevice(status, drive);
+  return device != nullptr ? std::optional(device->number) : std::nullopt;
+}
+
+raid::DevicePtr Plug(Operator& owner, Drive& drive) {
+  drive.standing = Standing::kJoining;
+  drive.away = false;
+  return owner.stage().boot.Attach(drive.disk);
+}
 
 const Story& DrawStory(Operator& owner, bool with_faults) {
   while (true) {

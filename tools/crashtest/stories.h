@@ -1,6 +1,8 @@
 #ifndef NBDRAID_TOOLS_CRASHTEST_STORIES_H_
 #define NBDRAID_TOOLS_CRASHTEST_STORIES_H_
 
+#include <optional>
+
 #include "io/task.h"
 #include "tools/crashtest/coverage.h"
 #include "tools/crashtest/operator.h"
@@ -19,6 +21,12 @@ struct Story {
 
 // One that applies to the array as it is now.
 const Story& DrawStory(Operator& owner, bool with_faults);
+
+Drive& PickTrusted(Operator& owner, Use use);
+// What the array calls a disk, if it has it.
+std::optional<int> NumberOf(Operator& owner, const Drive& drive);
+// Readies a disk to be added.
+raid::DevicePtr Plug(Operator& owner, Drive& drive);
 
 // The stories that are also told by themselves.
 io::Task<> FailAndRemove(Operator& owner);

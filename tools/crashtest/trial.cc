@@ -9,12 +9,15 @@
 #include "absl/strings/str_cat.h"
 #include "tools/crashtest/images.h"
 #include "tools/crashtest/probe.h"
+#include "tools/crashtest/scenarios/scenarios.h"
 #include "tools/crashtest/session.h"
 #include "tools/crashtest/site.h"
 #include "tools/crashtest/watched_loop.h"
 
 namespace nbdraid::crashtest {
 namespace {
+
+constexpr uint64_t kBootsPerScenario = 8;
 
 Shape DrawShape(const TrialOptions& options, Dice& dice) {
   while (true) {
@@ -23,6 +26,7 @@ Shape DrawShape(const TrialOptions& options, Dice& dice) {
         (shape.geometry.members > 6 || shape.geometry.array_pages() > 64)) {
       continue;
     }
+    if (options.scenario != nullptr && !options.scenario->fits(shape)) continue;
     if (options.journals == Journals::kVaried) return shape;
     if (!shape.plain())
       return shape.Sound(/*journal=*/options.journals == Journals::kAlways);
@@ -45,6 +49,7 @@ class Trial {
       RunBoot(Script::kLoad);
       if (report_.failure()) return;
       if (site_.created) ProbeCopies();
+      if (site_.created) PlayScenario();
       PrepareNextBoot();
     }
     Save();
@@ -61,7 +66,8 @@ class Trial {
 
   int Boots() const {
     if (options_.tripwire != nullptr) return 2;
-    return site_.shape.geometry.array_bytes() > io::kMiB ? 16 : 100;
+    if (site_.shape.geometry.array_bytes() > io::kMiB) return 16;
+    return site_.shape.wide() ? 30 : 100;
   }
 
   // True if the script ran to its end.
@@ -70,7 +76,7 @@ class Trial {
     Session session({loop_, dice_, report_, boot, site_},
                     {.script = script,
                      .brief = options_.tripwire != nullptr,
-                     .with_stories = varied(),
+                     .with_stories = varied() && options_.scenario == nullptr,
                      .after_cut_in_start = cut_in_start_});
     const bool finished = loop_.RunWatched(session.Run());
     if (report_.failure()) return false;
@@ -80,12 +86,7 @@ class Trial {
   }
 
   void Crash() {
-    std::deque<Drive>& drives = site_.roster.drives();
-    // What a failed flush gave up is as good as lost, power cut or not.
-    const bool kill = varied() && dice_.OneIn(5) &&
-                      std::ranges::none_of(drives, [](const Drive& drive) {
-                        return drive.disk.has_abandoned_writes();
-                      });
+    const bool kill = varied() && dice_.OneIn(5) && site_.CanBeKilled();
     site_.Crash(kill, dice_, report_);
   }
 
@@ -111,6 +112,17 @@ class Trial {
       if (!report_.failure())
         loop_.RunWatched(RunProbe(loop_, dice_, report_, site_, probe));
     }
+  }
+
+  void PlayScenario() {
+    if (!varied() || options_.tripwire != nullptr || report_.failure() ||
+        !dice_.OneIn(kBootsPerScenario)) {
+      return;
+    }
+    const Scenario& scenario = options_.scenario != nullptr
+                                   ? *options_.scenario
+                                   : DrawScenario(site_.shape, dice_);
+    loop_.RunWatched(RunScenario(scenario, loop_, dice_, report_, site_));
   }
 
   // Now and then the array itself, and not a copy, goes on without a disk.

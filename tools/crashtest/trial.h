@@ -10,6 +10,8 @@
 
 namespace nbdraid::crashtest {
 
+struct Scenario;
+
 enum class Journals : uint8_t {
   kVaried,
   // These two run the same sound arrays and loads, with power cuts alone, and
@@ -22,6 +24,8 @@ struct TrialOptions {
   uint64_t seed = 1;
   Journals journals = Journals::kVaried;
   Defects defects;
+  // If set, nothing but cuts and this befalls the array.
+  const Scenario* scenario = nullptr;
   // If set, the disks are saved under it as the last cut leaves them.
   std::string save_in;
   // Makes it a short script that is checked with every loss of members.
