@@ -33,9 +33,10 @@ raid::Geometry DrawGeometry(Dice& dice) {
     const int fewest = geometry.level == Level::kRaid6 ? 4 : 2;
     geometry.members = static_cast<int>(fewest + dice.Below(4));
     if (dice.OneIn(12)) geometry.members += 4;
-    if (dice.OneIn(20))
+    if (dice.OneIn(20)) {
       geometry.members =
           static_cast<int>(dice.OneIn(4) ? 64 : dice.Between(12, 64));
+    }
     geometry.layout = DrawLayout(dice, geometry.level);
     geometry.chunk_bytes =
         kKiB * dice.Pick<uint64_t>({4, 4, 4, 8, 8, 16, 16, 64});

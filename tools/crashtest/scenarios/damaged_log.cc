@@ -113,9 +113,10 @@ Task<> UnreadableLog(Scene& scene) {
   const Blemish blemish{
       (log.tail + dice.Below(sectors) * kSectorSize) % log.ring,
       (dice.OneIn(2) ? 1 : dice.Skewed(sectors)) * kSectorSize};
-  for (Drive* journal : journals)
+  for (Drive* journal : journals) {
     journal->disk.faults().unreadable = {
         co_await InRing(scene, *journal, blemish)};
+  }
   co_await scene.Try(Struggle, End::kEither);
   for (Drive* journal : journals) journal->disk.faults() = {};
   scene.report.Count(Event::kLogUnreadable);

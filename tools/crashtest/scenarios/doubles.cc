@@ -101,9 +101,10 @@ Task<> AddAlias(Scene& scene, Operator& owner) {
     } else {
       status = co_await owner.stack().AddJournal(alias);
     }
-    if (status.ok())
+    if (status.ok()) {
       scene.report.Fail("%s was added, though it is in use",
                         alias->info().name);
+    }
     scene.report.Count(Event::kAliasAdded);
   }
   (co_await load.Join()).IgnoreError();
