@@ -120,6 +120,27 @@ absl::Status CheckDistinct(const std::vector<Candidate>& accepted) {
   return absl::OkStatus();
 }
 
+// Copies of a whole array that each ran may stop at the same count of events,
+// but not at the same instant.
+absl::Status CheckOneHistory(const std::vector<Candidate>& accepted,
+                             const Candidate& newest) {
+  const auto at_rest = [](const Superblock& one) {
+    return one.annex && one.annex->at_rest;
+  };
+  for (const Candidate& one : accepted) {
+    const Superblock& own = one.superblock;
+    if (!HoldsNothing(one) && at_rest(own) && at_rest(newest.superblock) &&
+        own.events == newest.superblock.events &&
+        own.updated != newest.superblock.updated) {
+      return Refusal(
+          one, absl::StrCat("it and ", newest.name(),
+                            " are from copies of the array that ran "
+                            "separately; name the devices of only one copy"));
+    }
+  }
+  return absl::OkStatus();
+}
+
 SlotSet SlotsWith(const std::vector<Candidate>& devices,
                   std::optional<DeviceRole> role) {
   SlotSet slots;
@@ -381,6 +402,7 @@ absl::StatusOr<Muster> TakeMuster(std::vector<Candidate> candidates,
   }
   DropEmptyRivals(muster.accepted);
   RETURN_IF_ERROR(CheckDistinct(muster.accepted));
+  RETURN_IF_ERROR(CheckOneHistory(muster.accepted, newest));
   RETURN_IF_ERROR(EnsureEnoughMembers(muster, stale, start));
   for (const Candidate& left_out : stale) {
     start.notice(absl::StrCat(left_out.name(), " is stale (events ",

@@ -1,6 +1,7 @@
 """Members fail, are replaced, rebuilt and scrubbed."""
 
 import errno
+import shlex
 import signal
 import subprocess
 

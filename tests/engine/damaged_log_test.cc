@@ -227,6 +227,15 @@ TEST_F(DamagedLogTest, MirrorsThatAreBadInDifferentPagesLoseNothing) {
   EXPECT_OK(Verify());
 }
 
+TEST_F(DamagedLogTest, AnUnreadablePageDoesNotKeepMirrorsFromBeingLevelled) {
+  const Disk mirror = NewDisk(journal_bytes_);
+  const std::vector<DevicePtr> devices = KillWithMirror(mirror);
+  Rot(mirror, 1);
+  journal_->Spoil(kMiB + (DataOf(kVictim) + 1) * kPageSize);
+  ASSERT_OK(Assemble(devices));
+  EXPECT_OK(Verify());
+}
+
 TEST_F(DamagedLogTest, AMirrorThatSeemsToEndEarlyIsNotTakenForTheSoundOne) {
   const Disk mirror = NewDisk(journal_bytes_);
   const std::vector<DevicePtr> devices = KillWithMirror(mirror);

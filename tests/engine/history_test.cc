@@ -116,6 +116,18 @@ TEST_F(HistoryTest, HalvesOfARaid6AreNotJoined) {
   ExpectSplitToBeRefused();
 }
 
+TEST_F(HistoryTest, DevicesOfTwoCopiesThatBothRanAreNotMixed) {
+  Create();
+  ASSERT_OK(Stop());
+  std::vector<DevicePtr> copies = {CopyOf(journal_)};
+  for (const Disk& member : members_) copies.push_back(CopyOf(member));
+  RunOn(copies);
+  RunOn(AllDevices());
+  std::vector<DevicePtr> mixed = AllDevices();
+  mixed[0] = copies[1];
+  EXPECT_THAT(Assemble(mixed).ToString(), HasSubstr("ran separately"));
+}
+
 TEST_F(HistoryTest, MembersThatTookTurnsToFailHaveNotSplit) {
   member_count_ = 2;
   journal_bytes_ = 0;
