@@ -124,8 +124,7 @@ Attributes SyncAttributes() {
           "mismatch_sectors"),
       Setting("md/max_read_errors",
               "A member with more read errors than this is replaced as soon as "
-              "there is a spare. A whole RAID 6 with no spare fails it. The "
-              "count is halved every hour.",
+              "there is a spare. Its count is halved every hour.",
               &SyncSettings::max_read_errors, Count(0, INT32_MAX)),
   };
 }

@@ -178,21 +178,32 @@ Task<absl::Status> AddJournal(Engine& engine, DevicePtr device) {
 }
 
 Task<absl::Status> RemoveJournal(Engine& engine, ComponentPtr journal) {
+  // Only a journal that the user knows to have failed is given up.
+  const bool give_up = engine.roster.journal_broken();
+  CO_RETURN_IF_ERROR(co_await FindDeadJournals(engine));
+  if (journal->standing.role != DeviceRole::kJournal)
+    co_return absl::OkStatus();
   if (engine.roster.WithRole(DeviceRole::kJournal).size() > 1) {
     // As faulty it takes no more writes, and those in flight know to record
     // that.
     journal->standing.role = DeviceRole::kFaulty;
     journal->standing.failure = "removed";
     engine.roster.Touch();
-    co_return co_await engine.recorder.Record();
+    CO_RETURN_IF_ERROR(co_await engine.recorder.Record());
+    co_return engine.roster.journal_broken() ? JournalFailed()
+                                             : absl::OkStatus();
   }
-  // Only a journal that the user knows to have failed is given up.
-  if (engine.roster.journal_broken()) engine.journal.set_given_up(true);
+  engine.journal.set_given_up(give_up);
   const absl::Cleanup decided = [&] { engine.journal.set_given_up(false); };
   CO_RETURN_IF_ERROR(co_await DrainWhileServing(engine));
   const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
   CO_RETURN_IF_ERROR(co_await EmptyJournal(engine));
   co_return co_await DropJournal(engine);
+}
+
+Task<absl::Status> FindDeadJournals(Engine& engine) {
+  engine.roster.Touch();
+  return RecordUnlessHalted(engine);
 }
 
 Task<absl::Status> DrainWhileServing(Engine& engine) {

@@ -15,6 +15,9 @@ struct Engine;
 io::Task<absl::Status> AddJournal(Engine& engine, DevicePtr device);
 io::Task<absl::Status> RemoveJournal(Engine& engine, ComponentPtr journal);
 
+// A journal that has died while the array was idle is found only by a write.
+io::Task<absl::Status> FindDeadJournals(Engine& engine);
+
 // Leaves little to drain, so that writers need not be held for long. They must
 // be held before the caller next suspends.
 io::Task<absl::Status> DrainWhileServing(Engine& engine);

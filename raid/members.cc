@@ -177,7 +177,7 @@ Task<> Members::ReadRun(int slot, std::span<BatchRow> rows) {
   if (roster_.NoteReadError(*member, status)) {
     // The errors of a device that reads nothing say little about its sectors.
     if (co_await member->Answers()) {
-      roster_.Retire(*member, status);
+      roster_.AskForReplacement(*member, status);
     } else {
       member->standing.recent_read_errors = 0;
     }

@@ -228,7 +228,7 @@ bool RanWithout(const Superblock& own, const Muster& muster) {
 }
 
 // The newest device of a half that was written apart from the accepted members.
-// A member that merely failed left enough others behind to go on without it.
+// A member that merely failed left enough others behind, which ran later.
 const Candidate* OtherHalf(const Muster& muster,
                            const std::vector<Candidate>& stale) {
   std::vector<Candidate> apart = stale;
@@ -243,9 +243,14 @@ const Candidate* OtherHalf(const Muster& muster,
     const bool is_apart = std::ranges::any_of(apart, [&](const Candidate& one) {
       return one.superblock.device_number == number;
     });
-    if (role < muster.geometry.members && !is_apart) left_behind.insert(role);
+    const bool is_known = muster.newest.RoleOf(number) != kRoleSpare;
+    if (role < muster.geometry.members && is_known && !is_apart)
+      left_behind.insert(role);
   }
-  if (left_behind.size() >= muster.geometry.data_members()) return nullptr;
+  if (left_behind.size() >= muster.geometry.data_members() &&
+      newest.superblock.updated <= muster.newest.updated) {
+    return nullptr;
+  }
   return &*std::ranges::find(stale, newest.device, &Candidate::device);
 }
 

@@ -21,11 +21,27 @@ uint16_t RoleInTable(const Standing& standing) {
 
 // If the others knew first, they could take its old superblock, one event
 // behind, to mean that it already holds what its new role needs. And once they
-// stop excusing a journal's lag, they would take it for stale.
+// stop excusing a journal's lag, they would take it for stale. A journal must
+// show that it works before the others forget its mirror.
 bool MustKnowFirst(const Superblock& old, const Superblock& next) {
   constexpr uint32_t kProgress = kFeatureRecoveryOffset | kFeatureReplacement;
   return old.role() != next.role() || next.events - old.events > 1 ||
+         (next.role() == kRoleJournal && old.has(kFeatureMirroredJournal) &&
+          !next.has(kFeatureMirroredJournal)) ||
          (old.features & kProgress) != (next.features & kProgress);
+}
+
+// If the last journal failed before it heard that its mirror had, nothing was
+// answered without the mirror, and either may be the one to come back.
+std::vector<ComponentPtr> JournalsThatCount(const Roster& roster) {
+  std::vector<ComponentPtr> journals = roster.WithRole(DeviceRole::kJournal);
+  if (!roster.journal_broken()) return journals;
+  for (const ComponentPtr& other : roster.WithRole(DeviceRole::kFaulty)) {
+    if (journals[0]->superblock.RoleOf(other->superblock.device_number) ==
+        kRoleJournal)
+      journals.push_back(other);
+  }
+  return journals;
 }
 
 }  // namespace
@@ -191,7 +207,10 @@ Task<absl::Status> Recorder::WriteRound(uint64_t events, bool wake_spares) {
         .emplace_back(component, std::move(next));
   }
   io::TaskGroup writes(context_.loop);
+  const bool had_journal = !roster_.journal_broken();
   for (auto* wave : {&first, &later}) {
+    if (had_journal && roster_.journal_broken())
+      co_return co_await WriteRound(events, wake_spares);
     for (auto& [component, next] : *wave) {
       writes.Spawn(WriteComponent(component, std::move(next)));
     }
@@ -214,8 +233,9 @@ void Recorder::Describe(uint64_t events) {
     newest_.roles[number] = RoleInTable(component->standing);
   }
 
-  const std::vector<ComponentPtr> journals =
-      roster_.WithRole(DeviceRole::kJournal);
+  const std::vector<ComponentPtr> journals = JournalsThatCount(roster_);
+  for (const ComponentPtr& journal : journals)
+    newest_.roles[journal->superblock.device_number] = kRoleJournal;
   newest_.features &= kPplFeatures | kFeatureVolumeJournal;
   if (bitmap_) newest_.features |= kFeatureBitmap;
   if (!journals.empty() || marks_.needs_force)
@@ -238,8 +258,9 @@ void Recorder::Describe(uint64_t events) {
   }
   if (marks_.dirty) annex.trust = Trust::kSuspect;
   if (roster_.journal_broken()) {
-    annex.journal_lag =
-        static_cast<uint16_t>(events - journals[0]->superblock.events);
+    annex.journal_lag = static_cast<uint16_t>(
+        events - std::min(journals.front()->superblock.events,
+                          journals.back()->superblock.events));
   }
   newest_.annex = annex;
   if (bitmap_) bitmap_->set_events(events);

@@ -48,6 +48,23 @@ Position WhereMirrorsPart(const journal::Span& best,
   return other.first_damage.value_or(other.head.position);
 }
 
+// Writes pages of `source` to every copy. One that is unreadable is left out,
+// since another copy may have it.
+Task<absl::Status> CopyPages(journal::Ring& ring, journal::Ring::Copy source,
+                             Position at, io::Bytes buffer) {
+  const absl::Status read = co_await ring.Read(source, at, buffer);
+  if (read.ok()) {
+    const io::ConstBytes piece = buffer;
+    co_return co_await ring.Write(at, {&piece, 1}, io::Durability::kVolatile);
+  }
+  if (absl::IsUnavailable(read)) co_return About(*source.device, read);
+  const uint64_t pages = buffer.size() / io::kPageSize;
+  for (uint64_t i = 0; pages > 1 && i < pages; ++i)
+    CO_RETURN_IF_ERROR(
+        co_await CopyPages(ring, source, at + i, buffer.first(io::kPageSize)));
+  co_return absl::OkStatus();
+}
+
 Task<absl::Status> LevelMirrors(Engine& engine, Engine::Lag lag) {
   const std::shared_ptr<Log> log = engine.journal.log();
   const io::Buffer buffer = io::Buffer::Zeroed(kCopyPages * io::kPageSize);
@@ -58,11 +75,7 @@ Task<absl::Status> LevelMirrors(Engine& engine, Engine::Lag lag) {
   for (Position at = lag.from; at < log->space.head(); at += kCopyPages) {
     const io::Bytes part = buffer.bytes().first(
         std::min(kCopyPages, log->space.head() - at) * io::kPageSize);
-    CO_RETURN_IF_ERROR(About(*lag.source.device,
-                             co_await log->ring.Read(lag.source, at, part)));
-    const io::ConstBytes piece = part;
-    CO_RETURN_IF_ERROR(
-        co_await log->ring.Write(at, {&piece, 1}, io::Durability::kVolatile));
+    CO_RETURN_IF_ERROR(co_await CopyPages(log->ring, lag.source, at, part));
   }
   CO_RETURN_IF_ERROR(co_await log->ring.Flush());
   co_return co_await engine.recorder.RecordTail(
@@ -102,6 +115,25 @@ Task<absl::Status> PrepareLog(Engine& engine) {
   const bool can_go_on = absl::IsResourceExhausted(status) &&
                          space.used() > 0 && !engine.mirror_lag;
   co_return can_go_on ? absl::OkStatus() : status;
+}
+
+// The next start must not meet again what made this one end the log here.
+Task<absl::Status> BlankBadHead(Log& log) {
+  const Position head = log.space.head();
+  const io::Buffer page(io::kPageSize);
+  for (const journal::Ring::Copy& copy : log.ring.copies()) {
+    if ((co_await log.ring.Read(copy, head, page.bytes())).ok() &&
+        !journal::MetaSequence(page.bytes(), log.ring.seed(),
+                               log.ring.PageOf(head))) {
+      continue;
+    }
+    std::ranges::fill(page.bytes(), std::byte{0});
+    const io::ConstBytes blank = page.bytes();
+    const absl::Status status =
+        co_await log.ring.Write(head, {&blank, 1}, io::Durability::kDurable);
+    co_return absl::IsResourceExhausted(status) ? absl::OkStatus() : status;
+  }
+  co_return absl::OkStatus();
 }
 
 absl::Status GiveUpLog(Engine& engine, const absl::Status& why,
@@ -218,10 +250,17 @@ Task<absl::Status> RecoverLog(Engine& engine, const StartOptions& start) {
             "its log is not the size of its mirror's; leave one out"));
   }
   Copies copies = co_await ReadCopies(engine, start, /*salvage=*/false);
-  // After a clean stop the log is empty, and there is nothing to look for.
-  if (!copies.best && start.force &&
-      TrustWithoutLog(engine.recorder.newest()) == Trust::kSuspect)
-    copies = co_await ReadCopies(engine, start, /*salvage=*/true);
+  const bool at_rest =
+      TrustWithoutLog(engine.recorder.newest()) != Trust::kSuspect;
+  if (!copies.best && (start.force || at_rest)) {
+    Copies salvage = co_await ReadCopies(engine, start, /*salvage=*/true);
+    // A clean stop leaves one empty record, and what follows it does not
+    // matter.
+    const bool only_that = salvage.best && salvage.best->space.used() == 1 &&
+                           salvage.best->span.lost_records == 0;
+    if (at_rest && only_that) salvage.best->span.salvaged = false;
+    if (!at_rest || only_that) copies = std::move(salvage);
+  }
   auto& [best, source, spans, damage] = copies;
   if (!best) co_return GiveUpLog(engine, damage, start);
   CO_RETURN_IF_ERROR(AcceptDamage(engine, *source, best->span, start));
@@ -294,7 +333,8 @@ Task<absl::Status> PrepareToWrite(Engine& engine) {
   }
   CO_RETURN_IF_ERROR(co_await engine.recorder.RecordChanges());
   if (engine.journal.working()) {
-    const absl::Status status = co_await PrepareLog(engine);
+    absl::Status status = co_await PrepareLog(engine);
+    if (status.ok()) status = co_await BlankBadHead(*engine.journal.log());
     if (!engine.journal.suspended()) CO_RETURN_IF_ERROR(status);
   }
   engine.mirror_lag.reset();

@@ -133,25 +133,16 @@ bool Roster::NoteReadError(Component& component, const absl::Status& error) {
              static_cast<double>(context_.settings.sync.max_read_errors);
 }
 
-void Roster::Retire(Component& member, const absl::Status& last_error) {
+void Roster::AskForReplacement(Component& member,
+                               const absl::Status& last_error) {
   Standing& standing = member.standing;
-  if (standing.role != DeviceRole::kActive || standing.wants_replacement)
+  if (standing.role != DeviceRole::kActive ||
+      std::exchange(standing.wants_replacement, true))
     return;
-  const std::string why =
-      absl::StrCat("too many read errors; the last: ", last_error.message());
-  const bool dispensable =
-      redundancy() > 1 && !context_.unsynced.from() &&
-      context_.unreadable.empty() &&
-      (with_bad_blocks_ - SlotSet::Of(standing.slot)).empty();
-  if (dispensable && WithRole(DeviceRole::kSpare).empty() &&
-      !Replacement(standing.slot)) {
-    Fail(member, absl::DataLossError(why));
-    return;
-  }
-  context_.notice(absl::StrCat(
-      member.name(),
-      " should be replaced, and will be once there is a spare: ", why));
-  standing.wants_replacement = true;
+  context_.notice(absl::StrCat(member.name(),
+                               " has had too many read errors, and is replaced "
+                               "as soon as there is a spare; the last: ",
+                               last_error.message()));
   context_.changed.NotifyAll();
 }
 

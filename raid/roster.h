@@ -59,9 +59,8 @@ class Roster {
   uint64_t failures() const { return failures_; }
   // Fails a component that has gone. True if it has had too many errors.
   bool NoteReadError(Component& component, const absl::Status& error);
-  // For a member with too many read errors: fails it if every row can do
-  // without it and one more, and otherwise asks for its replacement.
-  void Retire(Component& member, const absl::Status& last_error);
+  // It is not failed, since it may have the only good block of some row.
+  void AskForReplacement(Component& member, const absl::Status& last_error);
   // False if a component with that row has no room to list it.
   bool MarkBad(Component& component, Row row);
   void MarkGood(Component& component, RowRange rows);

@@ -116,6 +116,14 @@ Task<absl::Status> RowSync::Scrub(SyncAction action, RowBatch& batch) {
   CO_RETURN_IF_ERROR(co_await members_.Fetch(batch));
 
   if (action != SyncAction::kIdle && ShouldWait(batch)) co_return TryLater();
+  // With two blocks unreadable, the parity is needed if only one comes back.
+  if (action == SyncAction::kResync &&
+      std::ranges::any_of(batch.rows(), [&](const BatchRow& row) {
+        return row.plan.method == Method::kImpossible && MayPass(row) &&
+               row.facts.unreadable.size() > 1 && !row.read_errors.empty();
+      })) {
+    co_return TryLater();
+  }
   std::vector<Page> computed(context_.geometry.members);
   bool must_write = false;
   for (BatchRow& row : batch.rows()) {

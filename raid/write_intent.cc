@@ -105,7 +105,12 @@ Task<> WriteIntent::Run() {
 Task<absl::Status> WriteIntent::Clear(uint64_t change) {
   CO_RETURN_IF_ERROR(co_await members_.Flush());
   if (!MayClear()) co_return absl::OkStatus();
-  if (MayClearBits()) CO_RETURN_IF_ERROR(co_await recorder_.Record());
+  if (MayClearBits()) {
+    // Only a device that has what was just flushed may bear the count of events
+    // at which bits are cleared, or an old copy could be re-added as it is.
+    roster_.Touch();
+    CO_RETURN_IF_ERROR(co_await recorder_.Record());
+  }
   if (MayClearBits()) ClearBits(*recorder_.bitmap(), change);
   if (writers_ == 0 && changes_ == change) recorder_.Set(&Marks::dirty, false);
   CO_RETURN_IF_ERROR(co_await recorder_.RecordBits());

@@ -146,10 +146,23 @@ TEST_F(DamagedLogTest, AnUnreadableEndNeedsForceAndCostsOnlyItsRecord) {
     journal_->Spoil(kMiB + page * kPageSize);
     EXPECT_THAT(Assemble(AllDevices()).ToString(), HasSubstr("--force"));
     ASSERT_OK(Assemble(AllDevices(), /*force=*/true));
+    Kill();
+    ASSERT_OK(Assemble(AllDevices()));
     ASSERT_OK(Write((kWrites - 1) * kStride));
     EXPECT_OK(Verify());
     ASSERT_OK(Stop());
   }
+}
+
+TEST_F(DamagedLogTest, AfterACleanStopAnUnreadableEndNeedsNoForce) {
+  Create();
+  Fill();
+  ASSERT_OK(Stop());
+  const JournalReport log = loop_.Run(ExamineJournal(loop_, journal_)).value();
+  journal_->Spoil(kMiB + log.tail_sector * io::kSectorSize + log.used_bytes);
+  ASSERT_OK(Assemble(AllDevices()));
+  EXPECT_FALSE(array_->Status().sync.resync_pending);
+  EXPECT_OK(Verify());
 }
 
 TEST_F(DamagedLogTest, RecordsBeyondAnUnreadableOneAreKeptThoughNoneVouches) {

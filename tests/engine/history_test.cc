@@ -128,6 +128,35 @@ TEST_F(HistoryTest, DevicesOfTwoCopiesThatBothRanAreNotMixed) {
   EXPECT_THAT(Assemble(mixed).ToString(), HasSubstr("ran separately"));
 }
 
+TEST_F(HistoryTest, AHalfThatGotANewMemberIsStillAHalf) {
+  member_count_ = 2;
+  journal_bytes_ = 0;
+  Create();
+  ASSERT_OK(Stop());
+  ASSERT_OK(Assemble({members_[1]}));
+  ASSERT_OK(loop_.Run(array_->Add(NewDisk(member_bytes_))));
+  WaitForSync();
+  ASSERT_OK(Stop());
+  for (int run = 0; run < 4; ++run) RunOn({members_[0]});
+  EXPECT_THAT(Assemble(AllDevices()).ToString(),
+              HasSubstr("the array has split"));
+}
+
+TEST_F(HistoryTest, AnOldCopyThatIsReAddedIsRebuiltInFull) {
+  journal_bytes_ = 0;
+  create_.bitmap = true;
+  Create();
+  ASSERT_OK(Write(0, kMiB));
+  const Disk copy = CopyOf(members_[1]);
+  ASSERT_OK(Write(0, kMiB));
+  Pass(absl::Minutes(1));
+  ASSERT_OK(loop_.Run(array_->Fail(1)));
+  ASSERT_OK(loop_.Run(array_->Remove(1)));
+  ASSERT_OK(loop_.Run(array_->ReAdd(copy)));
+  WaitForSync();
+  EXPECT_OK(Verify());
+}
+
 TEST_F(HistoryTest, MembersThatTookTurnsToFailHaveNotSplit) {
   member_count_ = 2;
   journal_bytes_ = 0;

@@ -235,21 +235,21 @@ TEST_F(ReadErrorsTest, MendedErrorsNeverCostTheLastRedundancy) {
   ExpectWhole();
 }
 
-TEST_F(ReadErrorsTest, AWholeRaid6FailsADiskForBadSectorsButNotForAnOutage) {
+TEST_F(ReadErrorsTest, BadSectorsAskForAReplacementAndAnOutageDoesNot) {
   create_.level = Level::kRaid6;
   CreateFull();
-  Silence(1);
   for (int i = 0; i < 50; ++i) {
     Silence(1);
     ASSERT_OK(Read(0, 2 * kChunk));
   }
   members_[1]->Heal();
-  EXPECT_EQ(array_->Status().degraded, 0);
+  EXPECT_FALSE(array_->Status().devices[1].wants_replacement);
   for (int i = 0; i < 50; ++i) {
     Spoil(1, 0);
     ASSERT_OK(Read(0, 2 * kChunk));
   }
-  EXPECT_EQ(array_->Status().degraded, 1);
+  EXPECT_TRUE(array_->Status().devices[1].wants_replacement);
+  ExpectWhole();
 }
 
 TEST_F(ReadErrorsTest, Raid6RecoversInAResyncWhereBothParitiesAgree) {
@@ -265,6 +265,21 @@ TEST_F(ReadErrorsTest, Raid6RecoversInAResyncWhereBothParitiesAgree) {
   WaitForSync();
   EXPECT_OK(Read(kPageSize));
   EXPECT_TRUE(absl::IsDataLoss(Read(2 * kPageSize)));
+}
+
+TEST_F(ReadErrorsTest, AResyncKeepsTheParityUntilItKnowsWhichErrorsLast) {
+  create_.level = Level::kRaid6;
+  journal_bytes_ = 0;
+  CreateFull();
+  ASSERT_OK(Write(0));
+  Kill();
+  Spoil(1, 1);
+  Spoil(2, 1);
+  ASSERT_OK(Assemble(AllDevices()));
+  Pass(absl::Seconds(3));
+  members_[2]->Heal();
+  WaitForSync();
+  ExpectWhole();
 }
 
 TEST_F(ReadErrorsTest, AfterACleanStopParityIsGoodWithoutTheJournal) {
@@ -301,9 +316,21 @@ class JournalAwayTest : public ReadErrorsTest {
     start_.settings.writeback.running = false;
   }
 
+  void Fill() {
+    ASSERT_OK(Play({.offsets = {0, kMiB}, .size = kMiB, .flush_each = true}));
+  }
+
+  Disk FillWithMirror() {
+    Create();
+    Disk mirror = NewDisk(journal_bytes_);
+    EXPECT_OK(loop_.Run(array_->AddJournal(mirror)));
+    Fill();
+    return mirror;
+  }
+
   void FillAndPull(const absl::Status& error) {
     Create();
-    ASSERT_OK(Play({.offsets = {0, kMiB}, .size = kMiB, .flush_each = true}));
+    Fill();
     journal_->FailReads(error);
     journal_->FailWrites(error);
     const io::Buffer page = io::Buffer::Zeroed(kPageSize);
@@ -357,9 +384,63 @@ TEST_F(JournalAwayTest, RemovingItGivesUpOnlyWhatItAloneHad) {
   EXPECT_OK(Write(0, 2 * kMiB));
 }
 
+TEST_F(JournalAwayTest, EitherOfTwoMirrorsThatDroppedTogetherIsReplayed) {
+  const Disk mirror = FillWithMirror();
+  for (const Disk& disk : {journal_, mirror}) {
+    disk->FailReads(absl::UnavailableError("gone"));
+    disk->FailWrites(absl::UnavailableError("gone"));
+  }
+  const io::Buffer page = io::Buffer::Zeroed(kPageSize);
+  EXPECT_FALSE(loop_.Run(array_->Write(4 * kMiB, page.bytes())).ok());
+  EXPECT_FALSE(Stop().ok());
+  start_.read_only = true;
+  for (const Disk& disk : {Disk(journal_), mirror}) {
+    journal_ = disk;
+    Reconnect();
+    ASSERT_OK(Assemble(AllDevices()));
+    EXPECT_OK(Verify());
+    ASSERT_OK(Stop());
+  }
+}
+
+TEST_F(JournalAwayTest, RemovingTheMirrorOfOneThatIsDeadLosesNothing) {
+  FillWithMirror()->DieAfter(0);
+  EXPECT_OK(loop_.Run(array_->Remove(4)));
+  EXPECT_OK(Verify());
+}
+
+TEST_F(JournalAwayTest, FailingTheMirrorOfOneThatIsDeadLosesNothing) {
+  FillWithMirror()->DieAfter(0);
+  EXPECT_OK(loop_.Run(array_->Fail(4)));
+  EXPECT_OK(Verify());
+}
+
+TEST_F(JournalAwayTest, AFailThatHaltsTheArraySaysSo) {
+  Create();
+  Fill();
+  journal_->FailReads(absl::UnavailableError("gone"));
+  EXPECT_THAT(loop_.Run(array_->Fail(4)).ToString(), HasSubstr("only copy"));
+  Kill();
+  ASSERT_OK(Assemble(AllDevices()));
+  EXPECT_OK(Verify());
+}
+
+TEST_F(JournalAwayTest, ADegradedArrayWritesNothingWithoutIt) {
+  Create();
+  ASSERT_OK(loop_.Run(array_->Fail(0)));
+  Fill();
+  journal_->FailWrites(absl::InternalError("I/O error"));
+  journal_->Spoil(kMiB + 200 * kPageSize);
+  EXPECT_FALSE(Stop().ok());
+  journal_->Heal();
+  Reconnect();
+  ASSERT_OK(Assemble(AllDevices()));
+  EXPECT_OK(Verify());
+}
+
 TEST_F(JournalAwayTest, ASectorOfTheLogCostsItsPageOnlyIfTheErrorLasts) {
   Create();
-  ASSERT_OK(Play({.offsets = {0, kMiB}, .size = kMiB, .flush_each = true}));
+  Fill();
   // After the empty record and a meta page.
   journal_->Spoil(kMiB + 2 * kPageSize);
   EXPECT_FALSE(Read(0).ok());
