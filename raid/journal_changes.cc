@@ -159,13 +159,13 @@ Task<absl::Status> AddJournal(Engine& engine, DevicePtr device) {
   CO_RETURN_IF_ERROR(engine.roster.Health());
   CO_RETURN_IF_ERROR(MakeJournal(engine, device).status());
   CO_RETURN_IF_ERROR(co_await CheckNotInArray(*device, Report(engine)));
+  CO_RETURN_IF_ERROR(co_await Wipe(*device));
   CO_RETURN_IF_ERROR(co_await DrainWhileServing(engine));
   const io::RangeLock::Claim writers = co_await engine.context.HoldWriters();
   CO_RETURN_IF_ERROR(co_await EmptyJournal(engine));
   if (engine.journal.suspended())
     CO_RETURN_IF_ERROR(co_await EndSuspension(engine));
   CO_ASSIGN_OR_RETURN(const ComponentPtr journal, MakeJournal(engine, device));
-  CO_RETURN_IF_ERROR(co_await Wipe(*journal));
   const Before before(engine);
   CO_RETURN_IF_ERROR(co_await (engine.journal.log()
                                    ? AddMirror(engine, journal)
@@ -181,13 +181,12 @@ Task<absl::Status> RemoveJournal(Engine& engine, ComponentPtr journal) {
   // Only a journal that the user knows to have failed is given up.
   const bool give_up = engine.roster.journal_broken();
   CO_RETURN_IF_ERROR(co_await FindDeadJournals(engine));
-  if (journal->standing.role != DeviceRole::kJournal)
-    co_return absl::OkStatus();
-  if (engine.roster.WithRole(DeviceRole::kJournal).size() > 1) {
+  if (engine.roster.WithRole(DeviceRole::kJournal) != std::vector{journal}) {
     // As faulty it takes no more writes, and those in flight know to record
     // that.
     journal->standing.role = DeviceRole::kFaulty;
-    journal->standing.failure = "removed";
+    if (journal->standing.failure.empty())
+      journal->standing.failure = "removed";
     engine.roster.Touch();
     CO_RETURN_IF_ERROR(co_await engine.recorder.Record());
     co_return engine.roster.journal_broken() ? JournalFailed()
