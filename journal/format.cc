@@ -97,7 +97,10 @@ bool MetaBuilder::Add(const Entry& entry) {
   const io::Bytes rest = page_.first(kVouchAt).subspan(used_);
   if (rest.size() < EntryBytes(entry.page_count)) return false;
   Store<uint16_t>(rest, 0, static_cast<uint16_t>(entry.type));
-  Store<uint32_t>(rest, kSizeAt, entry.page_count * kSectorsPerPage);
+  Store<uint32_t>(rest, kSizeAt,
+                  entry.type == EntryType::kFlush
+                      ? sizeof(entry.sector)
+                      : entry.page_count * kSectorsPerPage);
   Store<uint64_t>(rest, kSectorAt, entry.sector);
   for (size_t i = 0; i < entry.page_count; ++i) {
     Store<uint32_t>(rest, EntryBytes(i), entry.pages[i].checksum);

@@ -48,6 +48,55 @@ Position Space::OldestNeeded() {
   return segments_.empty() ? tail_ : segments_.front().start;
 }
 
+Position Space::NextTail() {
+  const Position oldest = OldestNeeded();
+  for (const Stretch& stretch : stretches_) {
+    if (oldest < stretch.end) return std::min(oldest, stretch.begin);
+  }
+  return oldest;
+}
+
+Position Space::ChooseTail() {
+  const Position tail = NextTail();
+  if (open_stretch() < tail) CloseStretch();
+  return tail;
+}
+
+void Space::MoveTail(Position position) {
+  tail_ = position;
+  while (!stretches_.empty() && stretches_.front().begin < tail_)
+    stretches_.pop_front();
+  if (stretches_.empty()) CloseStretch();
+}
+
+void Space::BeginStretch(Position begin) {
+  stretches_.push_back({.begin = begin, .end = begin});
+  stretch_is_open_ = true;
+}
+
+void Space::ExtendStretch(Position end) {
+  if (stretch_is_open_) stretches_.back().end = end;
+}
+
+std::optional<Position> Space::open_stretch() const {
+  if (!stretch_is_open_) return std::nullopt;
+  return stretches_.back().begin;
+}
+
+bool Space::StretchPassesHead() const {
+  return !stretches_.empty() && stretches_.back().end > head_;
+}
+
+void Space::CutStretch() {
+  if (StretchPassesHead()) stretches_.back().end = head_;
+  CloseStretch();
+}
+
+void Space::ForgetStretches() {
+  stretches_.clear();
+  CloseStretch();
+}
+
 Position Space::BoundaryAtHead() {
   last_is_closed_ = true;
   return head_;

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <optional>
 
 #include "absl/time/time.h"
 #include "journal/format.h"
@@ -40,9 +41,26 @@ class Space {
   void Unpin(Position position);
   bool pinned() const { return pins_ > 0; }
 
-  // The furthest record that could be the tail: at or before every pinned page.
+  // The furthest boundary at or before every pinned page.
   Position OldestNeeded();
-  void MoveTail(Position position) { tail_ = position; }
+  // The furthest record that could be the tail: that, or the start of the
+  // stretch that it is in.
+  Position NextTail();
+  // The same, and it stays so whatever is logged before MoveTail.
+  Position ChooseTail();
+  void MoveTail(Position position);
+
+  // A stretch is a run of records that the tail passes whole or not at all.
+  void BeginStretch(Position begin);
+  // Moves the end of the open stretch. It may lie beyond the head.
+  void ExtendStretch(Position end);
+  void CloseStretch() { stretch_is_open_ = false; }
+  // Where the stretch that may still be extended begins.
+  std::optional<Position> open_stretch() const;
+  bool StretchPassesHead() const;
+  // Closes the last stretch, at the head if it went further.
+  void CutStretch();
+  void ForgetStretches();
 
   // These return boundaries: positions that no segment straddles.
   Position BoundaryAtHead();
@@ -63,6 +81,11 @@ class Space {
     uint64_t pins = 0;
   };
 
+  struct Stretch {
+    Position begin;
+    Position end;
+  };
+
   std::deque<Segment>::iterator SegmentAfter(Position position);
 
   uint64_t ring_pages_;
@@ -72,6 +95,8 @@ class Space {
   uint64_t pins_ = 0;
   bool last_is_closed_ = true;
   std::deque<Segment> segments_;
+  std::deque<Stretch> stretches_;
+  bool stretch_is_open_ = false;
 };
 
 }  // namespace nbdraid::journal

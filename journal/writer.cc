@@ -19,6 +19,11 @@ constexpr uint64_t kMostBatchPages = 1024;
 constexpr uint64_t kMostFuaPages = 128;
 constexpr uint64_t kClearingPages = 64;
 
+// Each stretch costs a primer, and holds the tail back by up to its length.
+uint64_t StretchPages(const Ring& ring) {
+  return std::min<uint64_t>(ring.pages() / 8, 16384);
+}
+
 }  // namespace
 
 Writer::Writer(Ring& ring, Space& space, uint64_t sequence)
@@ -31,9 +36,9 @@ Writer::Writer(Ring& ring, Space& space, uint64_t sequence)
       written_(ring.loop()),
       flushing_(ring.loop(), 1) {}
 
-Task<absl::Status> Writer::Append(std::span<Item> items,
-                                  Durability durability) {
-  Request request{.items = items, .durability = durability};
+Task<absl::Status> Writer::Append(std::span<Item> items, Durability durability,
+                                  std::span<const Entry> primer) {
+  Request request{.items = items, .durability = durability, .primer = primer};
   for (Item& item : items) {
     for (size_t i = 0; i < item.entry.page_count; ++i) {
       item.entry.pages[i].checksum =
@@ -60,6 +65,14 @@ Task<absl::Status> Writer::Append(std::span<Item> items,
     }
   }
   co_return flushed;
+}
+
+Task<> Writer::EndStretch() {
+  space_.CloseStretch();
+  if (!space_.StretchPassesHead()) co_return;
+  co_await written_.Wait();
+  // The next batch may begin a stretch at the head, and none may span it.
+  if (space_.open_stretch() != space_.head()) space_.CutStretch();
 }
 
 Task<absl::Status> Writer::Flush() {
@@ -119,6 +132,7 @@ Task<> Writer::WriteQueued() {
   co_await ring_.loop().Yield();
   const Batch batch = TakeBatch();
   const absl::Status status = co_await WriteBatch(batch);
+  if (!status.ok()) space_.CutStretch();
   if (absl::IsResourceExhausted(status)) {
     // Part of the batch may have been written, and must not come to life.
     stale_begin_ = space_.head();
@@ -144,19 +158,28 @@ Writer::Batch Writer::TakeBatch() {
   Batch batch;
   uint64_t pages = 0;
   uint64_t entries = 0;
+  std::span<const Entry> primer;
   while (!queue_.empty() && pages < kMostBatchPages) {
     Request* request = batch.requests.emplace_back(queue_.front());
     queue_.pop_front();
     pages += request->pages;
     entries += request->items.size();
     batch.wants_durability |= request->durability == Durability::kDurable;
+    if (!request->primer.empty()) primer = request->primer;
+  }
+  const std::optional<Position> stretch = space_.open_stretch();
+  if (!primer.empty() &&
+      (!stretch || space_.head() - *stretch >= StretchPages(ring_))) {
+    batch.primer = primer;
+    space_.BeginStretch(space_.head());
   }
   LayOut(batch, entries);
+  if (!primer.empty()) space_.ExtendStretch(batch.end);
   return batch;
 }
 
 void Writer::LayOut(Batch& batch, uint64_t entries) {
-  batch.meta_pages = io::Buffer(MetaPagesFor(entries) * kPageSize);
+  batch.meta_pages = io::Buffer((MetaPagesFor(entries) + 1) * kPageSize);
   batch.end = space_.head();
   const auto add_page = [&](const std::byte* page) {
     io::AppendPiece(batch.pieces, io::ConstBytes(page, kPageSize));
@@ -174,6 +197,18 @@ void Writer::LayOut(Batch& batch, uint64_t entries) {
     return meta;
   };
   MetaBuilder meta = open_record();
+  if (!batch.primer.empty()) {
+    batch.zeros = io::Buffer::Zeroed(kPageSize);
+    const uint32_t checksum = io::Crc32c(ring_.seed(), batch.zeros.bytes());
+    for (Entry entry : batch.primer) {
+      entry.pages.fill({.checksum = checksum});
+      CHECK(meta.Add(entry)) << "a primer must be one record";
+      for (size_t i = 0; i < entry.page_count; ++i)
+        add_page(batch.zeros.data());
+    }
+    meta.Seal(ring_.seed());
+    meta = open_record();
+  }
   for (Request* request : batch.requests) {
     for (Item& item : request->items) {
       while (!meta.Add(item.entry)) {

@@ -36,8 +36,15 @@ class Writer {
   // Complete on return, and with kDurable the whole log so far is durable. Each
   // data page is then pinned. No items make an empty record. The caller has
   // made sure of the space. ResourceExhausted leaves the log usable.
+  //
+  // With a `primer`, the items join a stretch (see Space) that begins with a
+  // record of those entries and pages of zeros. The space must allow for one.
   io::Task<absl::Status> Append(std::span<Item> items,
-                                io::Durability durability);
+                                io::Durability durability,
+                                std::span<const Entry> primer = {});
+
+  // On return the head is in no stretch, so the tail can come up to it.
+  io::Task<> EndStretch();
 
   // Makes durable every append that has returned.
   io::Task<absl::Status> Flush();
@@ -58,6 +65,7 @@ class Writer {
   struct Request {
     std::span<Item> items;
     io::Durability durability;
+    std::span<const Entry> primer;
     uint64_t pages = 0;
     bool done = false;
     absl::Status status;
@@ -66,7 +74,9 @@ class Writer {
   // Records that are laid out from the head, and not yet written.
   struct Batch {
     std::vector<Request*> requests;
+    std::span<const Entry> primer;  // To go first.
     io::Buffer meta_pages;
+    io::Buffer zeros;
     std::vector<io::ConstBytes> pieces;
     std::vector<uint64_t> record_pages;
     Position end;

@@ -15,7 +15,7 @@ std::optional<journal::PageRef> CellIndex::Put(Cell cell,
                                                journal::PageRef ref) {
   const auto [entry, added] = cells_.try_emplace(CellKey(cell), ref);
   if (!added) return std::exchange(entry->second, ref);
-  if (IsAloneInRow(entry)) ++rows_;
+  if (IsAloneInRow(entry)) ++RowsLike(cell.row);
   return std::nullopt;
 }
 
@@ -23,7 +23,7 @@ std::optional<journal::PageRef> CellIndex::Erase(Cell cell) {
   const auto entry = cells_.find(cell);
   if (entry == cells_.end()) return std::nullopt;
   const journal::PageRef ref = entry->second;
-  if (IsAloneInRow(entry)) --rows_;
+  if (IsAloneInRow(entry)) --RowsLike(cell.row);
   cells_.erase(entry);
   return ref;
 }
@@ -32,7 +32,7 @@ void CellIndex::EraseRow(Row row) {
   const Within entries(cells_, Only(row));
   if (entries.empty()) return;
   cells_.erase(entries.begin(), entries.end());
-  --rows_;
+  --RowsLike(row);
 }
 
 bool CellIndex::IsAloneInRow(Map::const_iterator entry) const {

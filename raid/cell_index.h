@@ -1,12 +1,16 @@
 #ifndef NBDRAID_RAID_CELL_INDEX_H_
 #define NBDRAID_RAID_CELL_INDEX_H_
 
+#include <algorithm>
+#include <array>
 #include <cstdint>
+#include <numeric>
 #include <optional>
 
 #include "absl/container/btree_map.h"
 #include "journal/format.h"
 #include "raid/geometry.h"
+#include "raid/linux_limits.h"
 
 namespace nbdraid::raid {
 
@@ -59,7 +63,9 @@ class CellIndex {
 
   bool empty() const { return cells_.empty(); }
   uint64_t pages() const { return cells_.size(); }
-  uint64_t rows() const { return rows_; }
+  uint64_t rows() const { return std::reduce(rows_.begin(), rows_.end()); }
+  // Of Linux's buckets.
+  uint64_t rows_in_fullest_bucket() const { return std::ranges::max(rows_); }
   const Map& cells() const { return cells_; }
   Within<const Map> In(RowRange rows) const { return {cells_, rows}; }
   std::optional<journal::PageRef> Find(Cell cell) const;
@@ -71,9 +77,10 @@ class CellIndex {
 
  private:
   bool IsAloneInRow(Map::const_iterator entry) const;
+  uint64_t& RowsLike(Row row) { return rows_[row.value() % kLinuxBuckets]; }
 
   Map cells_;
-  uint64_t rows_ = 0;
+  std::array<uint64_t, kLinuxBuckets> rows_{};
 };
 
 }  // namespace nbdraid::raid

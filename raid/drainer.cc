@@ -63,7 +63,8 @@ Task<absl::Status> Drainer::WaitWhile(Pending pending) {
 
 Task<absl::Status> Drainer::DrainAll() {
   const std::shared_ptr<Log> log = journal_.log();
-  if (log) requested_ = log->space.BoundaryAtHead();
+  if (log) co_await log->writer.EndStretch();
+  if (log && log == journal_.log()) requested_ = log->space.BoundaryAtHead();
   const Position boundary = requested_;
   co_return co_await WaitWhile([&] {
     return !backlog_.empty() || (log && log->space.PinnedBefore(boundary));
@@ -168,8 +169,9 @@ Position Drainer::Overdue(absl::Time now, absl::Time& wake) {
   // The log is a ring, so only its oldest rows make room. Finding them takes a
   // search of the index, so they are taken a good part of the ring at a time.
   const double fullness = journal_.Fullness();
-  const bool low = settings.running ? fullness > kLogRunsLow
-                                    : journal_.client_waits() && fullness > 1;
+  const bool low = settings.running
+                       ? fullness > kLogRunsLow || journal_.too_long()
+                       : journal_.client_waits() && fullness > 1;
   if (low && !log.space.PinnedBefore(making_room_)) {
     const Position oldest = log.space.OldestNeeded();
     const uint64_t part = std::max(

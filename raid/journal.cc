@@ -1,5 +1,7 @@
 #include "raid/journal.h"
 
+#include <algorithm>
+
 #include "absl/cleanup/cleanup.h"
 #include "io/status_macros.h"
 
@@ -119,11 +121,35 @@ uint64_t Journal::SetAsideFor(uint64_t rows, uint64_t pages) const {
   // A recovery may find more than the limit in force allows.
   const bool beyond_linux = context_.dirty_limit_raised() ||
                             dirty_pages_ > context_.cached_dirty_limit();
-  if (beyond_linux)
-    return parity + io::DivideUp(rows, kFewestRowsWhenTight / 2);
+  if (beyond_linux) return RoomToDrain(rows);
   // To recover, Linux logs each row's data again and then its parity, each with
   // a meta page, and does not check for room.
   return pages + parity + 2 * rows;
+}
+
+uint64_t Journal::RoomToDrain(uint64_t rows) const {
+  return rows * context_.geometry.parity_members() +
+         io::DivideUp(rows, kFewestRowsWhenTight / 2);
+}
+
+bool Journal::priming() const {
+  // In a smaller ring, primers would take too much of the room.
+  constexpr uint64_t kFewestRingPages = 2048;
+  return context_.geometry.parity_members() > 0 &&
+         !context_.dirty_limit_raised() &&
+         log_->ring.pages() >= kFewestRingPages &&
+         (context_.settings.journal_mode == JournalMode::kWriteBack ||
+          dirty_rows_ > 0);
+}
+
+uint64_t Journal::Margin() const {
+  return 16 + log_->ring.pages() / 64 +
+         (priming() ? PrimerPages(context_.geometry) : 0);
+}
+
+bool Journal::too_long() const {
+  return priming() && log_->space.head() - log_->space.OldestNeeded() >
+                          LongestLogForLinux(context_.dirty_limit());
 }
 
 void Journal::NoteDirty(uint64_t rows, uint64_t pages) {
@@ -132,6 +158,7 @@ void Journal::NoteDirty(uint64_t rows, uint64_t pages) {
 }
 
 void Journal::NoteDrainWaits() {
+  log_->space.ForgetStretches();  // Going on matters more than Linux does.
   if (!std::exchange(drain_waits_, true)) context_.changed.NotifyAll();
 }
 
@@ -141,7 +168,7 @@ void Journal::NoteReclaimed() {
 }
 
 double Journal::Fullness() const {
-  const uint64_t needed = log_->space.head() - log_->space.OldestNeeded();
+  const uint64_t needed = log_->space.head() - log_->space.NextTail();
   return static_cast<double>(needed + SetAside() + Margin() + awaited_) /
          static_cast<double>(log_->ring.pages() - 1);
 }
@@ -154,7 +181,16 @@ Task<absl::Status> Journal::Append(std::span<journal::Item> items,
                                    io::Durability durability) {
   const std::shared_ptr<Log> log = log_;
   CO_RETURN_IF_ERROR(co_await recorder_.Record());
-  co_return co_await log->writer.Append(items, durability);
+  const bool has_parity = std::ranges::any_of(items, [](const auto& item) {
+    return item.entry.type == journal::EntryType::kParity;
+  });
+  const uint64_t pages = PrimerPages(context_.geometry);
+  if (!has_parity || log != log_ || !priming() ||
+      promised_ + RoomToDrain(dirty_rows_) + pages > log->space.free()) {
+    co_return co_await log->writer.Append(items, durability);
+  }
+  const Room room(this, pages);
+  co_return co_await log->writer.Append(items, durability, primer_);
 }
 
 Task<absl::Status> Journal::Flush() {

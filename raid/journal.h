@@ -16,6 +16,7 @@
 #include "journal/space.h"
 #include "journal/writer.h"
 #include "raid/context.h"
+#include "raid/linux_limits.h"
 #include "raid/page.h"
 #include "raid/recorder.h"
 #include "raid/roster.h"
@@ -134,6 +135,8 @@ class Journal {
   bool has_promises() const { return promised_ > 0; }
   bool client_waits() const { return awaited_ > 0; }
   bool anyone_waits() const { return client_waits() || drain_waits_; }
+  // The log has gone on further beyond its oldest data than Linux can follow.
+  bool too_long() const;
   void NoteDrainWaits();
   void NoteReclaimed();
   // The share of the ring that is spoken for until something is drained. Above
@@ -152,7 +155,10 @@ class Journal {
   }
 
  private:
-  uint64_t Margin() const { return 16 + log_->ring.pages() / 64; }
+  // Whether Linux could need a primer to replay what is logged now.
+  bool priming() const;
+  uint64_t Margin() const;
+  uint64_t RoomToDrain(uint64_t rows) const;
   uint64_t SetAside() const { return SetAsideFor(dirty_rows_, dirty_pages_); }
   io::Task<absl::Status> OnCopyFailed(io::BlockDevice& device,
                                       absl::Status error);
@@ -160,6 +166,7 @@ class Journal {
   Context& context_;
   Roster& roster_;
   Recorder& recorder_;
+  const std::vector<journal::Entry> primer_ = Primer(context_.geometry);
   std::shared_ptr<Log> log_;
   bool overflowed_ = false;
   bool damaged_ = false;

@@ -235,6 +235,9 @@ Task<absl::Status> Configure(Engine& engine, Settings settings) {
   const bool leaves_write_back =
       context.settings.journal_mode == JournalMode::kWriteBack &&
       settings.journal_mode != JournalMode::kWriteBack;
+  const bool enters_write_back =
+      context.settings.journal_mode != JournalMode::kWriteBack &&
+      settings.journal_mode == JournalMode::kWriteBack;
   const bool was_raised = context.dirty_limit_raised();
   const uint64_t old_limit = context.dirty_limit();
   const Settings old = context.settings;
@@ -243,6 +246,10 @@ Task<absl::Status> Configure(Engine& engine, Settings settings) {
   // all.
   const bool drain_all =
       leaves_write_back || (was_raised && !context.dirty_limit_raised());
+  if (enters_write_back && !context.read_only && engine.journal.working()) {
+    // What write-through logged has no primer. The reclaimer tries again.
+    (co_await engine.reclaimer.Reclaim()).IgnoreError();
+  }
   if (context.read_only || !engine.journal.log() ||
       (!drain_all && context.dirty_limit() >= old_limit)) {
     co_return absl::OkStatus();

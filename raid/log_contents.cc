@@ -5,6 +5,7 @@
 #include "io/status_macros.h"
 #include "journal/sequel.h"
 #include "raid/journal.h"
+#include "raid/linux_limits.h"
 #include "raid/placement.h"
 
 namespace nbdraid::raid {
@@ -75,6 +76,20 @@ Task<journal::Position> FirstIntact(const journal::Ring& ring,
       .value_or(tail);
 }
 
+absl::Status Apply(const Geometry& geometry, const journal::Record& record,
+                   LogContents& log) {
+  if (IsPrimer(geometry, record)) {
+    log.space.BeginStretch(record.mark.position);
+    return absl::OkStatus();
+  }
+  for (const journal::Entry& entry : record.entries) {
+    RETURN_IF_ERROR(Apply(geometry, entry, log));
+    if (entry.type == EntryType::kParity)
+      log.space.ExtendStretch(record.mark.position + record.pages);
+  }
+  return absl::OkStatus();
+}
+
 void Summarize(LogContents& log) {
   JournalReport& report = log.report;
   report.first_sequence = log.span.tail.sequence;
@@ -119,8 +134,7 @@ Task<absl::StatusOr<LogContents>> ReadLog(
                              .tail_sector = tail_sector}};
   const absl::Time now = loop.Now();
   const auto visit = [&](const journal::Record& record) {
-    for (const journal::Entry& entry : record.entries)
-      RETURN_IF_ERROR(Apply(geometry, entry, log));
+    RETURN_IF_ERROR(Apply(geometry, record, log));
     ++log.report.records;
     log.space.SkipTo(record.mark.position);
     log.space.AddRecord(record.pages, now);

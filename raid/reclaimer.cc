@@ -57,9 +57,11 @@ Task<absl::Status> Reclaimer::Reclaim() {
       emptied = co_await journal_.Append({}, io::Durability::kVolatile);
     } else if (space.OldestNeeded() == space.tail()) {
       emptied = absl::ResourceExhaustedError("the journal is full");
+    } else {
+      space.ForgetStretches();
     }
   }
-  const journal::Position tail = space.OldestNeeded();
+  const journal::Position tail = space.ChooseTail();
   io::TaskGroup flushes(context_.loop);
   flushes.Spawn(members_.Flush());
   flushes.Spawn(log->writer.Flush());
@@ -85,8 +87,7 @@ Task<absl::Status> Reclaimer::Restart() {
 
 uint64_t Reclaimer::Reclaimable() const {
   journal::Space& space = journal_.log()->space;
-  return space.pinned() ? space.OldestNeeded() - space.tail()
-                        : space.used() - 1;
+  return space.pinned() ? space.NextTail() - space.tail() : space.used() - 1;
 }
 
 }  // namespace nbdraid::raid

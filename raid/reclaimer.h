@@ -13,7 +13,7 @@ namespace nbdraid::raid {
 
 // Moves the log's tail past what is no longer needed.
 //
-// This is the only way that rows leave the log. We log no flush entries: Linux
+// This is the only way that rows leave the log. We flush no real row: Linux
 // may replay an older version of a row and then let a flush entry cancel the
 // newer one.
 class Reclaimer {

@@ -7,6 +7,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/container/inlined_vector.h"
 #include "io/status_macros.h"
+#include "raid/linux_limits.h"
 
 namespace nbdraid::raid {
 namespace {
@@ -15,14 +16,18 @@ using io::kPageSize;
 using io::Task;
 
 constexpr uint64_t kMostPartPages = 256;
-// Linux cannot recover more than 32,768, and some are written through.
-constexpr uint64_t kMostRowsForLinux = 30'000;
 constexpr absl::Duration kShortestPause = absl::Milliseconds(1);
 // For a whole write, its time in the queue included.
 constexpr absl::Duration kLongestPause = absl::Milliseconds(250);
 
 uint64_t Excess(uint64_t value, uint64_t limit) {
   return value > limit ? value - limit : 0;
+}
+
+// The most rows that a part can add to one of Linux's buckets. Its rows form at
+// most three ranges.
+uint64_t MostRowsInBucket(uint64_t pages) {
+  return std::min(pages, pages / kLinuxBuckets + 3);
 }
 
 }  // namespace
@@ -91,6 +96,7 @@ Task<absl::Status> WriteBack::Admit(uint64_t pages, absl::Time paced_until) {
     co_await context_.changed.Wait();
   }
   admitted_ += pages;
+  admitted_in_bucket_ += MostRowsInBucket(pages);
   co_return absl::OkStatus();
 }
 
@@ -116,13 +122,16 @@ uint64_t WriteBack::Shortfall(uint64_t pages) const {
   if (context_.dirty_limit_raised() || context_.geometry.level == Level::kPlain)
     return over_limit;
   return std::max(over_limit,
-                  Excess(dirty.rows() + admitted_ + pages, kMostRowsForLinux));
+                  Excess(dirty.rows_in_fullest_bucket() + admitted_in_bucket_ +
+                             MostRowsInBucket(pages),
+                         kMostDirtyRowsInBucket));
 }
 
 Task<absl::Status> WriteBack::WritePart(ArrayPage first, io::ConstBytes data,
                                         io::Durability durability) {
   const absl::Status status = co_await LogPart(first, data, durability);
   admitted_ -= data.size() / kPageSize;
+  admitted_in_bucket_ -= MostRowsInBucket(data.size() / kPageSize);
   context_.changed.NotifyAll();
   co_return status;
 }

@@ -54,6 +54,7 @@ class WriteBack {
   Drainer& drainer_;
   io::Semaphore queue_;
   uint64_t admitted_ = 0;
+  uint64_t admitted_in_bucket_ = 0;  // Rows, at most.
   absl::Time next_admission_ = absl::InfinitePast();
 };
 

@@ -3,8 +3,10 @@
 import contextlib
 import fcntl
 import os
+import signal
 import socket
 
+import nbd
 import pytest
 from harness import MIB, random_bytes, wait_for
 
@@ -83,6 +85,20 @@ def test_a_member_is_refused_while_its_write_may_land(lab, restart):
     wait_for(lambda: array.manage("--add", uri, status=None).returncode == 0)
     assert array.mismatches() == 0
     assert array.read(STRIPE) == data
+
+
+def test_failing_a_hung_member_frees_its_requests(lab):
+    uri, server = lab.nbdkit("hung", "file", lab.disk("hung.img"))
+    array = lab.create("--timeout=0", members=[uri, *lab.disks(3)])
+    data = array.fill()
+    server.send_signal(signal.SIGSTOP)
+    with array.connect() as client:
+        buffer = nbd.Buffer(STRIPE)
+        read = client.aio_pread(buffer, 0)
+        array.manage("--fail", uri)
+        wait_for(lambda: client.poll(20) and client.aio_command_completed(read))
+        assert buffer.to_bytearray() == data[:STRIPE]
+    array.stop()
 
 
 @pytest.fixture(params=["file", pytest.param("disk", marks=pytest.mark.needs_loop_devices)])

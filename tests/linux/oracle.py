@@ -20,7 +20,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 
 import pattern
-from harness import BIN, MIB, Lab, random_bytes, wait_for
+from harness import BIN, KIB, MIB, Lab, random_bytes, wait_for
 from linux import run_jobs
 
 MODES = ("write-through", "write-back")
@@ -153,6 +153,46 @@ class ToLinux(Case):
             self.hand_over(array.devices[1:], data, degraded=1)
 
 
+class FullLogToLinux(Case):
+    """We are killed with as much in the log as the default limits allow, after the tail has moved.
+
+    With a `stride`, single pages are written to rows that far apart, and only a waiting writer drains any.
+    Without, writes of all sizes meet the default policy.
+    """
+
+    def __init__(self, name, level, members, size, fewest_rows, stride=None, mode="write-back"):
+        super().__init__(f"to Linux: RAID {level}, {mode}, full log, {name}")
+        self.level, self.members, self.size, self.mode = level, members, size, mode
+        self.fewest_rows, self.stride = fewest_rows, stride
+
+    def writes(self, size, dice):
+        if self.stride is None:
+            sizes = [dice.choice((512, 4 * KIB, 4 * KIB, 12 * KIB, 64 * KIB, 200 * KIB)) for _ in range(2000)]
+            return [(dice.randrange(0, size - length, 512), length) for length in sizes]
+        stripe = 64 * KIB * (self.members - (2 if self.level == 6 else 1))
+        rows = range(0, 16 * (size // stripe), self.stride)
+        return [(row // 16 * stripe + row % 16 * 4 * KIB, 4 * KIB) for row in dice.sample(rows, len(rows))]
+
+    def run(self):
+        journal = self.lab.disk("j.img", max(128 * MIB, 40 * KIB * self.fewest_rows))
+        array = self.lab.create(level=self.level, members=self.members, size=self.size, journal=journal)
+        array.set("journal_mode", self.mode)
+        array.set("writeback_running", int(self.stride is None))
+        array.write(bytes(MIB))
+        array.set("flush", 1)
+        dice = random.Random(1)
+        with array.connect() as client:
+            data = bytearray(client.get_size())
+            for at, length in self.writes(len(data), dice):
+                data[at : at + length] = dice.randbytes(length)
+                client.pwrite(data[at : at + length], at)
+            client.flush()
+            array.kill()
+        log = json.loads(self.lab.run("--examine-journal", "--json", journal).stdout)
+        assert log["data_only_rows"] >= self.fewest_rows and log["tail_sector"] > 0, log
+        self.hand_over(array.devices, data)
+
+
 class HalfRebuiltToLinux(ToLinux):
     def run(self):
         array, data = self.create()
@@ -217,6 +257,7 @@ def quick_cases():
         FromLinux("half rebuilt", 5, end="half-rebuilt"),
         ToLinux("write-through, killed", 4, mode="write-through"),
         ToLinux("write-back, killed", 6, mode="write-back"),
+        FullLogToLinux("writes of all sizes", 5, 4, 16 * MIB, fewest_rows=257),
         PowerCutsToLinux([(5, "write-back"), (6, "write-back")]),
         HalfRebuiltToLinux("half rebuilt", 5, mode="write-through"),
         MirroredToLinux("mirrored journal", 5, mode="write-back"),
@@ -231,6 +272,11 @@ def all_cases():
             cases.append(ToLinux(f"{mode}, killed", level, mode=mode))
         cases.append(FromLinux("half rebuilt", level, end="half-rebuilt"))
         cases.append(HalfRebuiltToLinux("half rebuilt", level, mode="write-through" if level != 4 else None))
+        cases.append(FullLogToLinux("writes of all sizes", level, members_for(level), 16 * MIB, fewest_rows=257))
+        cases.append(FullLogToLinux("a page a row", level, members_for(level), 20 * MIB, fewest_rows=3000, stride=1))
+    cases.append(FullLogToLinux("one bucket", 5, 4, 72 * MIB, fewest_rows=1900, stride=8))
+    cases.append(FullLogToLinux("10 members", 6, 10, 36 * MIB, fewest_rows=8100, stride=1))
+    cases.append(FullLogToLinux("writes of all sizes", 5, 4, 16 * MIB, fewest_rows=0, mode="write-through"))
     for index, (level, layout) in enumerate(LAYOUTS):
         metadata = METADATA[index % 3]
         options = (f"--layout={layout}", f"--metadata={metadata}")
