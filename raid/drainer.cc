@@ -98,6 +98,7 @@ void Drainer::SetShortfall(uint64_t pages) {
 void Drainer::ForgetLog() {
   requested_ = making_room_ = Position();
   stranded_.clear();
+  wrote_unlogged_ = false;
   picker_.Reconsider(Position());
 }
 
@@ -250,10 +251,15 @@ Task<> Drainer::RunJob(Job job) {
 
 Task<absl::Status> Drainer::Write(RowBatch& batch, const Job& job) {
   // What is written without the log makes the array dirty. If the log is to be
-  // replayed after all, it is best left as the only record.
-  bool stranded = NeedsFailedJournal() && !co_await journal_.Answers();
+  // replayed after all, it is best left as the only record. A degraded array
+  // could not resync, so it does not begin what it might not finish.
+  const bool dare_not =
+      roster_.degraded() > 0 && journal_.dropped_out() && !wrote_unlogged_;
+  bool stranded =
+      NeedsFailedJournal() && (dare_not || !co_await journal_.Answers());
   absl::Status status = JournalHalted();
   if (!stranded) {
+    wrote_unlogged_ |= roster_.journal_broken();
     const Committer::Options options = {.logged = job.room.has_value(),
                                         .last_resort = Awaited() && !stopping_};
     status = co_await (job.replay ? committer_.Replay(batch, options)

@@ -103,6 +103,7 @@ class Drainer {
   absl::Time failing_since_;
   bool reads_fail_ = false;  // The last failure came from read errors.
   bool stopping_ = false;
+  bool wrote_unlogged_ = false;  // Since the journal failed.
   std::vector<ByteRange> stranded_;
 };
 

@@ -228,7 +228,8 @@ Task<absl::Status> Journal::OnCopyFailed(io::BlockDevice& device,
       roster_.journal_broken()) {
     co_return JournalFailed();
   }
-  co_return co_await recorder_.Record();
+  CO_RETURN_IF_ERROR(co_await recorder_.Record());
+  co_return roster_.journal_broken() ? JournalFailed() : absl::OkStatus();
 }
 
 }  // namespace nbdraid::raid

@@ -7,6 +7,7 @@
 #include "raid/journal.h"
 #include "raid/linux_limits.h"
 #include "raid/placement.h"
+#include "raid/superblock_search.h"
 
 namespace nbdraid::raid {
 namespace {
@@ -156,7 +157,10 @@ Task<absl::StatusOr<LogContents>> ReadLog(
 
 Task<absl::StatusOr<JournalReport>> ExamineJournal(io::Loop& loop,
                                                    DevicePtr journal) {
-  CO_ASSIGN_OR_RETURN(Superblock superblock, co_await ReadSuperblock(*journal));
+  CO_ASSIGN_OR_RETURN(
+      Superblock superblock,
+      OwnSuperblock(*journal,
+                    co_await FindSuperblocks(*journal, {.displaced = true})));
   if (superblock.role() != kRoleJournal) {
     co_return About(*journal,
                     absl::InvalidArgumentError("it is not a journal"));
