@@ -31,13 +31,11 @@ bool IsBeingReplaced(const raid::ArrayStatus& status,
                              });
 }
 
-// Read errors may cost a journal, but never the last redundancy.
-bool IsFairlyDropped(const Drive& drive, const raid::ArrayStatus& status,
-                     const raid::DeviceStatus* device) {
+// Read errors may cost a journal, but a member only once it is replaced.
+bool IsFairlyDropped(const Drive& drive, const raid::DeviceStatus* device) {
   if (drive.disk.faults().read_errors == 0) return false;
   if (device != nullptr && device->failure.empty()) return false;
   return drive.use == Use::kJournal ||
-         status.degraded < status.geometry.parity_members() ||
          (device != nullptr && device->failure.starts_with("replaced by"));
 }
 
@@ -143,7 +141,7 @@ absl::Status Roster::Update(const raid::ArrayStatus& status,
     const raid::DeviceStatus* device = FindDevice(status, drive);
     const DeviceRole role =
         device != nullptr ? device->role : DeviceRole::kFaulty;
-    if (drive.disk.faults().fired || IsFairlyDropped(drive, status, device)) {
+    if (drive.disk.faults().fired || IsFairlyDropped(drive, device)) {
       Doubt(drive);
     } else if (role == DeviceRole::kActive || role == DeviceRole::kJournal) {
       drive.standing = StandingInUse(drive, status, *device, just_started);

@@ -47,12 +47,10 @@ Task<> MeetBadSectors(Scene& scene, Operator& owner) {
   co_await Restore(owner);
   raid::Settings settings =
       DrawSettings(dice, owner.roster().trusted_journals() > 0);
-  const bool patient = dice.OneIn(3);
-  if (!patient) settings.sync.max_read_errors = dice.Pick<uint64_t>({1, 4, 20});
+  if (!dice.OneIn(3))
+    settings.sync.max_read_errors = dice.Pick<uint64_t>({1, 4, 20});
   if (!co_await owner.Configure(settings)) co_return;
-  // A RAID 6 may spend one of its parities on a disk with many errors.
-  const uint64_t most =
-      co_await Scatter(scene, patient ? owner.roster().redundancy() : 1);
+  const uint64_t most = co_await Scatter(scene, owner.roster().redundancy());
   scene.report.Count(Event::kManyBadSectors,
                      most > settings.sync.max_read_errors);
   // With no journal, a cut would put the parity in doubt.

@@ -88,13 +88,8 @@ Task<> RestoreIfRunning(Operator& owner) {
   if (!co_await Wait(owner, kGrace)) co_return;
   const raid::ArrayStatus status = owner.array().Status();
   // A degraded array keeps a failed journal's log for the next start to replay.
-  const bool journal_broken =
-      std::ranges::any_of(status.devices, [](const raid::DeviceStatus& device) {
-        return device.role == raid::DeviceRole::kJournal &&
-               !device.failure.empty();
-      });
-  if (status.failed ||
-      (status.degraded > 0 && (status.sync.resync_pending || journal_broken))) {
+  if (status.failed || (status.degraded > 0 && (status.sync.resync_pending ||
+                                                status.journal.halted))) {
     co_return;
   }
   co_await Restore(owner);
