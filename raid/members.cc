@@ -29,6 +29,13 @@ void ForEachRun(std::span<BatchRow> rows, Kind kind, Visit visit) {
   }
 }
 
+bool FailsIn(const UnreadableRows& unreadable, RowRange rows, int slot) {
+  return std::any_of(
+      unreadable.rows().lower_bound(rows.begin),
+      unreadable.rows().lower_bound(rows.end),
+      [&](const auto& one) { return one.second.slots.contains(slot); });
+}
+
 RowRange RangeOf(std::span<const BatchRow> rows) {
   return {.begin = rows.front().row, .end = rows.back().row + 1};
 }
@@ -174,7 +181,13 @@ Task<> Members::ReadRun(int slot, std::span<BatchRow> rows) {
     for (BatchRow& row : rows) row.facts.known.insert(slot);
     co_return;
   }
-  if (roster_.NoteReadError(*member, status)) {
+  // A row that is tried again is no news. And a member is not replaced while it
+  // may have the only copy of a block, which its replacement could not get.
+  const bool known = FailsIn(context_.unreadable, RangeOf(rows), slot);
+  if ((!known || absl::IsUnavailable(status)) &&
+      roster_.NoteReadError(*member, status) &&
+      !FailsIn(context_.unreadable, {.end = Row(context_.geometry.rows)},
+               slot)) {
     // The errors of a device that reads nothing say little about its sectors.
     if (co_await member->Answers()) {
       roster_.AskForReplacement(*member, status);

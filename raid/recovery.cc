@@ -327,7 +327,12 @@ Task<absl::Status> PrepareToWrite(Engine& engine) {
     flushes.Spawn(engine.members.FlushOrFail(component));
   CO_RETURN_IF_ERROR(co_await flushes.Join());
   CO_RETURN_IF_ERROR(engine.roster.Health());
-  if (engine.context.geometry.level == Level::kPlain ||
+  // A mirror that is away may have more of the log's end than is now served.
+  const bool mirror_is_away =
+      engine.roster.mirror_lost() &&
+      engine.recorder.newest().has(kFeatureMirroredJournal) &&
+      engine.journal.log()->space.pinned();
+  if (engine.context.geometry.level == Level::kPlain || mirror_is_away ||
       SuperblocksDisagree(engine)) {
     engine.roster.Touch();
   }

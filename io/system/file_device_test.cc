@@ -25,7 +25,7 @@ class FileDeviceTest : public SystemFixture {
   }
 
   absl::StatusOr<std::unique_ptr<BlockDevice>> Open(OpenOptions options = {}) {
-    return loop_->Run(OpenDevice(*loop_, path_, options));
+    return loop_->Run(OpenDevice(*loop_, path_, std::move(options)));
   }
 
   Buffer Pattern(size_t size) {

@@ -51,8 +51,8 @@ class NbdDeviceTest : public SystemFixture {
   }
 
   absl::StatusOr<std::unique_ptr<BlockDevice>> Open(OpenOptions options = {}) {
-    return loop_->Run(
-        OpenDevice(*loop_, "nbd+unix:///?socket=" + Path("s"), options));
+    return loop_->Run(OpenDevice(*loop_, "nbd+unix:///?socket=" + Path("s"),
+                                 std::move(options)));
   }
 
   std::string Log() const {

@@ -200,6 +200,23 @@ TEST_F(HistoryTest, AMemberThatMissedAWriteStaysOut) {
   EXPECT_OK(Verify());
 }
 
+TEST_F(HistoryTest, AMirrorThatWasAwayWhileTheLogWasServedIsStale) {
+  start_.settings = {.journal_mode = JournalMode::kWriteBack,
+                     .writeback = {.running = false}};
+  Create();
+  const Disk mirror = NewDisk(journal_bytes_);
+  ASSERT_OK(loop_.Run(array_->AddJournal(mirror)));
+  ASSERT_OK(Write(0));
+  Kill();
+  ASSERT_OK(Assemble(AllDevices()));
+  Kill();
+  std::vector<DevicePtr> devices = AllDevices();
+  devices.push_back(mirror);
+  ASSERT_OK(Assemble(devices));
+  EXPECT_TRUE(array_->Status().journal.mirror_lost);
+  EXPECT_OK(Verify());
+}
+
 TEST_F(HistoryTest, ALostMirrorIsRememberedUntilAnotherIsAdded) {
   Create();
   ASSERT_OK(loop_.Run(array_->AddJournal(NewDisk(journal_bytes_))));

@@ -235,6 +235,19 @@ TEST_F(ReadErrorsTest, MendedErrorsNeverCostTheLastRedundancy) {
   ExpectWhole();
 }
 
+TEST_F(ReadErrorsTest, RetriesOfOneRowReplaceNoMember) {
+  CreateFull();
+  ASSERT_OK(loop_.Run(array_->Add(NewDisk(member_bytes_))));
+  Spoil(0, 0);
+  Spoil(1, 0);
+  for (int i = 0; i < 50; ++i) EXPECT_FALSE(Read(0).ok());
+  Pass(absl::Minutes(5));
+  EXPECT_EQ(array_->Status().sync.runs, 0);
+  members_[1]->Heal();
+  EXPECT_EQ(Scrub(SyncAction::kCheck), 0);
+  ExpectWhole();
+}
+
 TEST_F(ReadErrorsTest, BadSectorsAskForAReplacementAndAnOutageDoesNot) {
   create_.level = Level::kRaid6;
   CreateFull();

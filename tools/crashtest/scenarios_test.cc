@@ -11,7 +11,6 @@
 namespace nbdraid::crashtest {
 namespace {
 
-using io::Task;
 using ::testing::HasSubstr;
 
 class RecoverableTest : public ::testing::Test {

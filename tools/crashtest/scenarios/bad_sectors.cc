@@ -81,8 +81,10 @@ Task<> BadSectors(Scene& scene) {
   const bool journal = scene.site.roster.trusted_journals() > 0;
   co_await scene.Run(RestoreAndTouch, journal ? End::kStop : End::kCut);
   if (scene.report.failure()) co_return;
-  for (Drive* drive : scene.Trusted(Use::kJournal))
-    scene.site.roster.Lose(*drive);
+  // One that came back in that boot has not been stopped, and is needed.
+  for (Drive* drive : scene.Trusted(Use::kJournal)) {
+    if (journal) scene.site.roster.Lose(*drive);
+  }
   scene.report.Count(Event::kBadSectorsInResync,
                      co_await Scatter(scene, 1) > 0);
 }

@@ -203,8 +203,10 @@ Task<> PassingReadErrors(Scene& scene) {
   if (work == Event::kErrorsInResync) {
     // Losing its journal is what makes a journalled array resync.
     co_await scene.Run(RestoreAndWork, journal ? End::kStop : End::kCut);
-    for (Drive* drive : scene.Trusted(Use::kJournal))
-      scene.site.roster.Lose(*drive);
+    // One that came back in that boot has not been stopped, and is needed.
+    for (Drive* drive : scene.Trusted(Use::kJournal)) {
+      if (journal) scene.site.roster.Lose(*drive);
+    }
   }
   co_await scene.Run(std::bind_front(Suffer, std::ref(scene), work),
                      End::kEither);
