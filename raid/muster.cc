@@ -382,10 +382,13 @@ absl::StatusOr<Muster> TakeMuster(std::vector<Candidate> candidates,
     (standing ? muster.accepted : stale).push_back(std::move(candidate));
   }
   if (const Candidate* other = OtherHalf(muster, stale)) {
+    const Candidate& member = *std::ranges::find(
+        muster.accepted, DeviceRole::kActive,
+        [](const Candidate& one) { return one.standing.role; });
     const bool other_is_later =
-        other->superblock.updated > muster.newest.updated;
-    const Candidate later = other_is_later ? *other : newest;
-    const Candidate earlier = other_is_later ? newest : *other;
+        other->superblock.updated > member.superblock.updated;
+    const Candidate later = other_is_later ? *other : member;
+    const Candidate earlier = other_is_later ? member : *other;
     const std::string split = absl::StrCat(
         "the array has split: ", earlier.name(), " and ", later.name(),
         " ran separately, and each half may hold writes that the other lacks");
@@ -397,11 +400,8 @@ absl::StatusOr<Muster> TakeMuster(std::vector<Candidate> candidates,
     start.notice(
         absl::StrCat(split, "; the half of ", earlier.name(), " is left out"));
     std::erase_if(candidates, [&](const Candidate& one) {
-      return one.device == earlier.device ||
-             (one.superblock.RoleOf(later.superblock.device_number) ==
-                  kRoleFaulty &&
-              one.superblock.RoleOf(earlier.superblock.device_number) ==
-                  earlier.superblock.role());
+      return one.superblock.RoleOf(earlier.superblock.device_number) ==
+             earlier.superblock.role();
     });
     return TakeMuster(std::move(candidates), run_degraded, start);
   }

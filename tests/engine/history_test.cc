@@ -142,6 +142,28 @@ TEST_F(HistoryTest, AHalfThatGotANewMemberIsStillAHalf) {
               HasSubstr("the array has split"));
 }
 
+TEST_F(HistoryTest, ForceLeavesTheJournalOutWithItsHalf) {
+  member_count_ = 2;
+  start_.settings.journal_mode = JournalMode::kWriteBack;
+  Create();
+  ASSERT_OK(Stop());
+  for (int run = 0; run < 8; ++run) RunOn({members_[0], journal_});
+  ASSERT_OK(Assemble({members_[0], journal_}));
+  ASSERT_OK(Write(0, kMiB));
+  Kill();
+  start_.settings = {};
+  ASSERT_OK(Assemble({members_[1]}, /*force=*/true));
+  const Disk added = NewDisk(member_bytes_);
+  ASSERT_OK(loop_.Run(array_->Add(added)));
+  WaitForSync();
+  ASSERT_OK(Write(0, kMiB));
+  ASSERT_OK(Stop());
+  ASSERT_OK(
+      Assemble({added, members_[1], members_[0], journal_}, /*force=*/true));
+  EXPECT_EQ(array_->Status().devices.size(), 2);
+  EXPECT_OK(Verify());
+}
+
 TEST_F(HistoryTest, AnOldCopyThatIsReAddedIsRebuiltInFull) {
   journal_bytes_ = 0;
   create_.bitmap = true;
