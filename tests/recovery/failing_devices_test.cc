@@ -17,9 +17,12 @@ using raid::Level;
 using raid::SyncAction;
 using ::testing::HasSubstr;
 
+// All that is dirty is in memory too, so the array goes on without the journal.
 Task<> WriteToADeadJournal(Operator& owner) {
+  co_await owner.Configure(Hoarding(owner));
+  co_await owner.client().Run(PageWrites(3, 1, 100));
   owner.roster().drives().back().disk.faults().dead = true;
-  return owner.client().Run(PageWrites(1, 1, 100));
+  co_await owner.client().Run(PageWrites(1, 1, 100));
 }
 
 class FailingDevicesTest : public RecoveryTest {
@@ -58,12 +61,13 @@ size_t BadRanges(Operator& owner, const Drive& drive) {
 
 // A torn record is otherwise taken for a write that a cut interrupted.
 TEST_F(FailingDevicesTest, TornRecordInAJournalThatHadFailedNeedsForce) {
-  Site dirty(ShapeOf(Level::kRaid5, 3, 16), {}, dice_);
-  RunAndCut(dirty, [](Operator& owner) -> Task<> {
-    co_await owner.Configure(Hoarding(owner));
-    co_await owner.client().Run(PageWrites(3, 1, 100));
-  });
-  Site site = CutWhileJournalFails(dirty);
+  Site idle(ShapeOf(Level::kRaid5, 3, 16), {}, dice_);
+  RunAndCut(idle, [](Operator& owner) { return owner.Stop(); });
+  Site site = CutWhileJournalFails(idle);
+  ASSERT_GT(SuperblockOf(site.roster.drives()[0].disk)
+                .annex.value_or(raid::Annex{})
+                .journal_lag,
+            0);
   Site intact = site;
   RunAndCut(intact, Verify);
   EXPECT_EQ(coverage_[Event::kForced], 0);
