@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -131,16 +132,22 @@ Task<absl::Status> ClearWay(const CreateOptions& options,
   co_return absl::OkStatus();
 }
 
-// Blank devices have no UUID to compare beforehand. But of two addresses of one
-// device, one now shows the other's superblock.
+// Blank devices have no UUID to compare beforehand, so each is marked with its
+// own. That is done one at a time, since two writes to one place may both fail.
 Task<absl::Status> CheckDistinct(const std::vector<ComponentPtr>& components) {
-  const io::Buffer page(kPageSize);
+  const io::Buffer page = io::Buffer::Zeroed(kPageSize);
+  for (const ComponentPtr& one : components) {
+    std::memcpy(page.data(), one->superblock.device_uuid.data(), sizeof(Uuid));
+    CO_RETURN_IF_ERROR(About(
+        *one, co_await one->Write(one->superblock.super_offset * kSectorSize,
+                                  page.bytes(), io::Durability::kDurable)));
+  }
   for (const ComponentPtr& one : components) {
     CO_RETURN_IF_ERROR(About(
         *one, co_await one->Read(one->superblock.super_offset * kSectorSize,
                                  page.bytes())));
-    const Uuid found =
-        DecodeSuperblock(page.bytes()).value_or(Superblock{}).device_uuid;
+    Uuid found{};
+    std::memcpy(found.data(), page.data(), found.size());
     if (found == one->superblock.device_uuid) continue;
     for (const ComponentPtr& other : components) {
       if (found != other->superblock.device_uuid) continue;
@@ -162,15 +169,15 @@ Task<absl::Status> Format(Engine& engine, const CreateOptions& options,
     if (engine.recorder.bitmap()) engine.intent.SetAllBits();
     CO_RETURN_IF_ERROR(NoteUnsynced(engine, Row(0), Trust::kUsable, start));
   }
+  CO_RETURN_IF_ERROR(co_await CheckDistinct(engine.roster.components()));
   // What was found on the members, such as their holes, must be durable too.
   absl::Status status = co_await engine.members.Flush();
   if (status.ok() && !options.journals.empty())
     status = co_await WriteFirstRecord(engine);
   if (status.ok()) status = co_await engine.recorder.Record();
   CO_RETURN_IF_ERROR(FirstFailure(engine));
-  CO_RETURN_IF_ERROR(status);
   engine.prepared = true;
-  co_return co_await CheckDistinct(engine.roster.components());
+  co_return status;
 }
 
 }  // namespace

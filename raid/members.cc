@@ -188,12 +188,7 @@ Task<> Members::ReadRun(int slot, std::span<BatchRow> rows) {
       roster_.NoteReadError(*member, status) &&
       !FailsIn(context_.unreadable, {.end = Row(context_.geometry.rows)},
                slot)) {
-    // The errors of a device that reads nothing say little about its sectors.
-    if (co_await member->Answers()) {
-      roster_.AskForReplacement(*member, status);
-    } else {
-      member->standing.recent_read_errors = 0;
-    }
+    roster_.AskForReplacement(*member, status);
   }
   // One bad sector should cost one block.
   for (BatchRow& row : rows) {

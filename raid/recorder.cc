@@ -82,12 +82,15 @@ void Recorder::RestoreBitmapAndPpl(std::shared_ptr<Bitmap> bitmap,
 }
 
 Task<absl::Status> Recorder::Record() {
-  if (written_since_ == absl::InfiniteFuture()) {
-    written_since_ = context_.loop.Now();
-    context_.changed.NotifyAll();
-  }
   const uint64_t target = roster_.version();
-  if (begun_ && recorded_ >= target) co_return absl::OkStatus();
+  if (begun_ && recorded_ >= target) {
+    // With nothing to record, the caller is here because it writes data.
+    if (written_since_ == absl::InfiniteFuture()) {
+      written_since_ = context_.loop.Now();
+      context_.changed.NotifyAll();
+    }
+    co_return absl::OkStatus();
+  }
   const io::Semaphore::Permit turn = co_await turn_.Acquire();
   if (begun_ && recorded_ >= target) co_return absl::OkStatus();
   if (!begun_) {

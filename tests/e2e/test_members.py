@@ -104,7 +104,14 @@ def test_read_error_is_answered_from_parity_and_rewritten(lab):
     assert state(array, flaky) == "active sync"
     assert array.detail()["devices"][0]["read_errors"] > 0
     assert array.read() == data
+    assert array.get("degraded") == "0"
+    assert array.detail()["devices"][0]["wants_replacement"]
+    assert "WantReplacement" in lab.run("--monitor", "--oneshot", "md0").stdout
+    array.manage("--add", lab.disk("new.img"))
+    array.wait()
     assert state(array, flaky) == "faulty"
+    assert array.get("degraded") == "0"
+    assert array.read() == data
 
 
 def disk_with_a_bad_sector(lab, size):

@@ -99,6 +99,8 @@ TEST_F(HistoryTest, ACopyIsStaleAfterALaterCrash) {
 
 TEST_F(HistoryTest, AnIdleArrayWritesNoSuperblocks) {
   Create();
+  Pass(absl::Minutes(1));
+  EXPECT_EQ(MemberTraffic().writes, 0);
   ASSERT_OK(Write(0));
   Pass(absl::Minutes(1));
   const uint64_t writes = MemberTraffic().writes;

@@ -248,15 +248,9 @@ TEST_F(ReadErrorsTest, RetriesOfOneRowReplaceNoMember) {
   ExpectWhole();
 }
 
-TEST_F(ReadErrorsTest, BadSectorsAskForAReplacementAndAnOutageDoesNot) {
+TEST_F(ReadErrorsTest, ARaid6TooKeepsAMemberWithManyErrors) {
   create_.level = Level::kRaid6;
   CreateFull();
-  for (int i = 0; i < 50; ++i) {
-    Silence(1);
-    ASSERT_OK(Read(0, 2 * kChunk));
-  }
-  members_[1]->Heal();
-  EXPECT_FALSE(array_->Status().devices[1].wants_replacement);
   for (int i = 0; i < 50; ++i) {
     Spoil(1, 0);
     ASSERT_OK(Read(0, 2 * kChunk));
