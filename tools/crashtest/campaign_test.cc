@@ -62,8 +62,11 @@ TEST(CampaignTest, CatchesAFlushOrATailThatOvertakesTheMembers) {
 }
 
 TEST(CampaignTest, CatchesLogSpaceReusedBeforeTheTailIsDurable) {
-  ExpectCaught({.journals = Journals::kAlways,
-                .defects = {.journals = Defect::kIgnoresSuperblockFlushes}},
+  // A plain volume, or a mirror, fails in other words.
+  ExpectCaught({.arrays = 20,
+                .journals = Journals::kAlways,
+                .defects = {.journals = Defect::kIgnoresSuperblockFlushes},
+                .keep_going = true},
                "journal is missing, stale or lost");
 }
 
