@@ -136,6 +136,9 @@ def take(md, _job, _started):
 
 def main():
     run("modprobe", "dm-mod")
+    # As Debian's mdadm package has it. Without this, Linux can hang in a replay: see docs/linux.md.
+    run("modprobe", "md-mod")
+    Path("/sys/module/md_mod/parameters/start_ro").write_text("1")
     started = threading.Event()
     for number, job in enumerate(json.loads(Path(sys.argv[1]).read_text())):
         try:
