@@ -14,7 +14,7 @@
 #include "io/simulated_loop.h"
 #include "io/status_macros.h"
 #include "raid/start.h"
-#include "tools/volume_stack.h"
+#include "tools/stack/stack.h"
 
 namespace nbdraid::tools {
 namespace {

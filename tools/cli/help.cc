@@ -2,8 +2,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "tools/cli/command/options.h"
 #include "tools/cli/modes.h"
-#include "tools/cli/options.h"
 
 namespace nbdraid::tools {
 namespace {

@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "tools/cli/command.h"
+#include "tools/cli/command/command.h"
 
 namespace nbdraid::tools {
 

@@ -9,8 +9,8 @@
 #include "tools/cli/help.h"
 #include "tools/cli/modes.h"
 #include "tools/cli/parser.h"
-#include "tools/terminal.h"
-#include "tools/version.h"
+#include "tools/output/terminal.h"
+#include "tools/output/version.h"
 
 namespace nbdraid::tools {
 namespace {

@@ -1,5 +1,10 @@
 #include "tools/cli/modes.h"
 
+#include "tools/cli/devices/modes.h"
+#include "tools/cli/manage/modes.h"
+#include "tools/cli/monitor/monitor.h"
+#include "tools/cli/start/modes.h"
+
 namespace nbdraid::tools {
 namespace {
 

@@ -9,8 +9,8 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
+#include "tools/cli/command/options.h"
 #include "tools/cli/modes.h"
-#include "tools/cli/options.h"
 
 namespace nbdraid::tools {
 namespace {

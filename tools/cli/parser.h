@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "tools/cli/command.h"
+#include "tools/cli/command/command.h"
 
 namespace nbdraid::tools {
 

@@ -16,8 +16,8 @@
 #include "io/system/open_device.h"
 #include "io/system/socket.h"
 #include "tools/config/devices.h"
-#include "tools/run_directory.h"
-#include "tools/server_options.h"
+#include "tools/launch/run_directory.h"
+#include "tools/launch/server_options.h"
 
 namespace nbdraid::tools {
 namespace {

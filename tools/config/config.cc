@@ -17,9 +17,9 @@
 #include "tools/config/array_line.h"
 #include "tools/config/devices.h"
 #include "tools/config/syntax.h"
-#include "tools/run_directory.h"
-#include "tools/server_options.h"
-#include "tools/text.h"
+#include "tools/launch/run_directory.h"
+#include "tools/launch/server_options.h"
+#include "tools/output/text.h"
 
 namespace nbdraid::tools {
 namespace {

@@ -9,7 +9,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "tools/server_options.h"
+#include "tools/launch/server_options.h"
 
 namespace nbdraid::tools {
 namespace {

@@ -13,7 +13,7 @@
 #include "absl/strings/str_join.h"
 #include "io/status_macros.h"
 #include "tools/crashtest/scenarios/scenarios.h"
-#include "tools/version.h"
+#include "tools/output/version.h"
 
 namespace nbdraid::crashtest {
 namespace {

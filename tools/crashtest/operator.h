@@ -9,7 +9,7 @@
 #include "raid/settings.h"
 #include "tools/crashtest/client.h"
 #include "tools/crashtest/site.h"
-#include "tools/volume_stack.h"
+#include "tools/stack/stack.h"
 
 namespace nbdraid::crashtest {
 

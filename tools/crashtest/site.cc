@@ -13,9 +13,9 @@ namespace {
 using io::Task;
 using tools::Stack;
 
-class SimulatedVolumeLedger final : public tools::VolumeLedger {
+class SimulatedRecordStore final : public tools::VolumeRecordStore {
  public:
-  explicit SimulatedVolumeLedger(Stage stage) : stage_(stage) {}
+  explicit SimulatedRecordStore(Stage stage) : stage_(stage) {}
 
   const std::string& identity() const override { return identity_; }
   absl::StatusOr<tools::VolumeRecord> Load() override {
@@ -106,7 +106,7 @@ Task<Stack::Started> Assemble(Stage stage, StartMode mode, bool force) {
     co_return co_await Stack::Build(
         stage.loop,
         {.devices = std::move(devices),
-         .ledger = std::make_shared<SimulatedVolumeLedger>(stage),
+         .records = std::make_shared<SimulatedRecordStore>(stage),
          .trust_cache = true},
         options);
   }

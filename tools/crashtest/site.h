@@ -14,8 +14,8 @@
 #include "tools/crashtest/report.h"
 #include "tools/crashtest/roster.h"
 #include "tools/crashtest/shape.h"
-#include "tools/volume_ledger.h"
-#include "tools/volume_stack.h"
+#include "tools/stack/stack.h"
+#include "tools/stack/volume_record.h"
 
 namespace nbdraid::crashtest {
 

@@ -8,7 +8,7 @@
 #include "io/status_macros.h"
 #include "tools/daemon/manage.h"
 #include "tools/daemon/report.h"
-#include "tools/text.h"
+#include "tools/output/text.h"
 
 namespace nbdraid::tools {
 namespace {

@@ -14,7 +14,7 @@
 #include "cache/layout.h"
 #include "io/status_macros.h"
 #include "io/system/unique_fd.h"
-#include "tools/text.h"
+#include "tools/output/text.h"
 
 namespace nbdraid::tools {
 namespace {

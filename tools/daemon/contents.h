@@ -10,7 +10,7 @@
 #include "io/task.h"
 #include "raid/start.h"
 #include "raid/superblock.h"
-#include "tools/claims.h"
+#include "tools/launch/claims.h"
 
 namespace nbdraid::tools {
 

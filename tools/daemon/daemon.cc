@@ -13,12 +13,12 @@
 #include "control/table.h"
 #include "io/status_macros.h"
 #include "io/system/socket.h"
-#include "tools/background.h"
 #include "tools/daemon/commands.h"
 #include "tools/daemon/report.h"
 #include "tools/daemon/startup.h"
-#include "tools/run_directory.h"
-#include "tools/terminal.h"
+#include "tools/launch/background.h"
+#include "tools/launch/run_directory.h"
+#include "tools/output/terminal.h"
 
 namespace nbdraid::tools {
 namespace {

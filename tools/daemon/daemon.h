@@ -16,13 +16,13 @@
 #include "io/system/system_loop.h"
 #include "io/task.h"
 #include "nbd/server.h"
-#include "tools/array_directory.h"
 #include "tools/daemon/device_opener.h"
 #include "tools/daemon/endpoints.h"
 #include "tools/daemon/process.h"
 #include "tools/daemon/server_log.h"
-#include "tools/server_options.h"
-#include "tools/volume_stack.h"
+#include "tools/launch/array_directory.h"
+#include "tools/launch/server_options.h"
+#include "tools/stack/stack.h"
 
 namespace nbdraid::tools {
 

@@ -8,7 +8,7 @@
 #include "io/system/stream.h"
 #include "io/system/system_loop.h"
 #include "nbd/tls_credentials.h"
-#include "tools/server_options.h"
+#include "tools/launch/server_options.h"
 
 namespace nbdraid::tools {
 

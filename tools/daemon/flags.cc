@@ -5,7 +5,7 @@
 
 #include "gflags/gflags.h"
 #include "io/status_macros.h"
-#include "tools/run_directory.h"
+#include "tools/launch/run_directory.h"
 
 DEFINE_string(mode, "assemble", "create, assemble or build");
 DEFINE_string(array, "", "the array's name, such as md0");

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "tools/server_options.h"
+#include "tools/launch/server_options.h"
 
 namespace nbdraid::tools {
 

@@ -14,8 +14,8 @@
 #include "tools/daemon/flags.h"
 #include "tools/daemon/process.h"
 #include "tools/daemon/server_log.h"
-#include "tools/terminal.h"
-#include "tools/version.h"
+#include "tools/output/terminal.h"
+#include "tools/output/version.h"
 
 DEFINE_bool(print_attributes, false, "print the attribute reference and exit");
 DEFINE_bool(io_uring, true, "use io_uring if the kernel allows it");

@@ -12,9 +12,9 @@
 #include "glog/logging.h"
 #include "io/status_macros.h"
 #include "raid/undo_log.h"
-#include "tools/claims.h"
 #include "tools/daemon/contents.h"
 #include "tools/daemon/startup.h"
+#include "tools/launch/claims.h"
 
 namespace nbdraid::tools {
 namespace {

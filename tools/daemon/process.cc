@@ -15,8 +15,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "glog/logging.h"
-#include "tools/background.h"
-#include "tools/terminal.h"
+#include "tools/launch/background.h"
+#include "tools/output/terminal.h"
 
 namespace nbdraid::tools {
 namespace {

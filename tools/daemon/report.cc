@@ -4,7 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "control/md_words.h"
-#include "tools/text.h"
+#include "tools/output/text.h"
 
 namespace nbdraid::tools {
 

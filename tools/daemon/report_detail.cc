@@ -8,8 +8,8 @@
 #include "control/md_words.h"
 #include "tools/config/array_line.h"
 #include "tools/daemon/report.h"
-#include "tools/run_directory.h"
-#include "tools/text.h"
+#include "tools/launch/run_directory.h"
+#include "tools/output/text.h"
 
 namespace nbdraid::tools {
 namespace {

@@ -1,6 +1,6 @@
 #include "control/md_words.h"
 #include "tools/daemon/report.h"
-#include "tools/json.h"
+#include "tools/output/json.h"
 
 namespace nbdraid::tools {
 namespace {

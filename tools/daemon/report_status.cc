@@ -7,7 +7,7 @@
 #include "control/md_words.h"
 #include "control/table.h"
 #include "tools/daemon/report.h"
-#include "tools/text.h"
+#include "tools/output/text.h"
 
 namespace nbdraid::tools {
 namespace {

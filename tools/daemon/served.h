@@ -6,8 +6,8 @@
 #include "control/controller.h"
 #include "io/loop.h"
 #include "tools/daemon/device_opener.h"
-#include "tools/server_options.h"
-#include "tools/volume_stack.h"
+#include "tools/launch/server_options.h"
+#include "tools/stack/stack.h"
 
 namespace nbdraid::tools {
 

@@ -9,7 +9,7 @@
 
 #include "absl/strings/str_format.h"
 #include "absl/time/clock.h"
-#include "tools/text.h"
+#include "tools/output/text.h"
 
 namespace nbdraid::tools {
 namespace {

@@ -16,11 +16,11 @@
 #include "io/status_macros.h"
 #include "io/sync.h"
 #include "raid/create_plan.h"
-#include "tools/claims.h"
 #include "tools/daemon/contents.h"
-#include "tools/terminal.h"
-#include "tools/text.h"
-#include "tools/volume_ledger_file.h"
+#include "tools/launch/claims.h"
+#include "tools/output/terminal.h"
+#include "tools/output/text.h"
+#include "tools/stack/volume_record_file.h"
 
 namespace nbdraid::tools {
 namespace {
@@ -183,10 +183,10 @@ io::Task<Stack::Started> Build(io::SystemLoop& loop,
       co_await ReadClaims({devices.begin() + 1, devices.end()}, std::nullopt);
   BuildOptions build = {.devices = std::move(devices),
                         .trust_cache = options.trust_cache};
-  CO_ASSIGN_OR_RETURN(build.ledger,
-                      OpenVolumeLedger(options.devices.front(), id, start));
+  CO_ASSIGN_OR_RETURN(build.records,
+                      OpenVolumeRecordFile(options.devices.front(), id, start));
   claims.insert(claims.begin(), {.kind = Claim::Kind::kVolume,
-                                 .id = build.ledger->identity(),
+                                 .id = build.records->identity(),
                                  .device = options.devices.front()});
   CO_RETURN_IF_ERROR(co_await TakeClaims(loop, options.name, claims));
   co_return co_await Stack::Build(loop, std::move(build), std::move(start));

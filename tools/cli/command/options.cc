@@ -1,0 +1,143 @@
+#include "tools/cli/command/options.h"
+
+#include <iterator>
+#include <vector>
+
+#include "tools/cli/command/option_setters.h"
+
+namespace nbdraid::tools {
+namespace {
+
+using enum Mode;
+using Value = const std::string&;
+
+constexpr auto kWatcher = &Command::monitor;
+constexpr ModeSet kAll = ModeSet::All();
+
+template <Format Wanted>
+absl::Status Choose(Command& command, Value /*value*/) {
+  if (command.format != Format::kText && command.format != Wanted) {
+    return absl::InvalidArgumentError(
+        "give only one of --brief, --export and --json");
+  }
+  command.format = Wanted;
+  return absl::OkStatus();
+}
+
+absl::Status CheckDelay(Command& /*command*/, Value value) {
+  return control::ParseNumber(value, 1, UINT32_MAX).status();
+}
+
+absl::Status RefuseMail(Command& /*command*/, Value /*value*/) {
+  return absl::InvalidArgumentError(
+      "nbdraid sends no mail; give a --program that does");
+}
+
+absl::Status RefuseGrow(Command& /*command*/, Value /*value*/) {
+  return absl::InvalidArgumentError(
+      "nbdraid cannot reshape an array; stop it, and let Linux do that");
+}
+
+constexpr Option kOtherOptions[] = {
+    {"fail", 'f', "[DEVICE]", kManage, "Mark members or a journal as faulty",
+     nullptr},
+    {"set-faulty", 0, "[DEVICE]", kManage, nullptr, nullptr},
+    {"remove", 'r', "[DEVICE]", kManage,
+     "Take out faulty members, spares, a journal or the cache. 'failed' means "
+     "all that are faulty",
+     nullptr},
+    {"add", 'a', "[DEVICE]", kManage,
+     "Add spares. A former member is re-added if it can be", nullptr},
+    {"re-add", 0, "[DEVICE]", kManage,
+     "Put former members back. With a bitmap, only what has changed is rebuilt",
+     nullptr},
+    {"replace", 0, "[DEVICE]", kManage,
+     "Copy members to spares, and then mark them as faulty", nullptr},
+    {"with", 0, "[DEVICE]", kManage, "The spares for the --replace before it",
+     nullptr},
+    {"add-journal", 0, "[DEVICE]", kManage, "Add a journal, or a mirror of it",
+     nullptr},
+    {"add-cache", 0, "[DEVICE]", kManage, "Add a read cache", nullptr},
+    {"bucket", 0, "SIZE", kManage,
+     "The cache's erase block, from 64K to 16M. The default is 512K",
+     Size<&Command::bucket_bytes>},
+    {"force", 0, nullptr, kManage,
+     "Add a device although it holds another array, a file system or a "
+     "partition table",
+     Enable<kServer, &ServerOptions::force>},
+    {"run", 'R', nullptr, kManage, nullptr,
+     Enable<kServer, &ServerOptions::force>},
+
+    {"scan", 's', nullptr,
+     kStop | kDetail | kMonitor | kWait | kAction | kReadOnly | kReadWrite,
+     "All running arrays", Enable<&Command::scan>},
+    {"test", 't', nullptr, kDetail,
+     "Exit with 0 if whole, 1 if it has lost redundancy, data or its journal, "
+     "2 if it has failed or halted, and 4 on an error",
+     Enable<&Command::test>},
+    {"brief", 'b', nullptr, kDetail | kExamine,
+     "Print a line for the configuration file", Choose<Format::kBrief>},
+    {"scan", 's', nullptr, kExamine,
+     "Print a line for each array. With no devices, look at the "
+     "configuration's, or else at every partition",
+     Enable<&Command::scan>},
+    {"config", 'c', "FILE", kExamine, "The configuration file",
+     Keep<&Command::config>},
+    {"export", 'Y', nullptr, kDetail | kExamine,
+     "Print NAME=VALUE lines for a shell", Choose<Format::kExport>},
+    {"json", 0, nullptr, kDetail | kExamine | kExamineJournal,
+     "Print JSON: an object, or a list of them for several",
+     Choose<Format::kJson>},
+    {"watch", 0, nullptr, kStatus,
+     "Redraw every second, with each array's traffic, until interrupted",
+     Enable<&Command::watch>},
+
+    {"program", 'p', "PATH", kMonitor,
+     "Run this on each event. The default is the configuration's PROGRAM",
+     Keep<kWatcher, &MonitorOptions::program>},
+    {"alert", 0, "PATH", kMonitor, nullptr,
+     Keep<kWatcher, &MonitorOptions::program>},
+    {"mail", 'm', "ADDRESS", kMonitor, nullptr, RefuseMail},
+    {"syslog", 'y', nullptr, kMonitor, "Send events to syslog too",
+     Enable<kWatcher, &MonitorOptions::syslog>},
+    {"delay", 'd', "SECONDS", kMonitor,
+     "Accepted as in mdadm. The arrays are looked at twice a second anyway",
+     CheckDelay},
+    {"increment", 'r', "PERCENT", kMonitor,
+     "The step between RebuildNN events. The default is 20",
+     Count<1, 99, kWatcher, &MonitorOptions::increment>},
+    {"oneshot", '1', nullptr, kMonitor, "Look once, and exit",
+     Enable<kWatcher, &MonitorOptions::oneshot>},
+    {"test", 't', nullptr, kMonitor,
+     "Send a TestMessage for each array at the start", Enable<&Command::test>},
+    {"daemonise", 'f', nullptr, kMonitor,
+     "Go into the background, and print the process id",
+     Enable<kWatcher, &MonitorOptions::daemonise>},
+    {"daemonize", 0, nullptr, kMonitor, nullptr,
+     Enable<kWatcher, &MonitorOptions::daemonise>},
+    {"pid-file", 'i', "FILE", kMonitor,
+     "Write the process id here instead. SIGTERM removes the file",
+     Keep<kWatcher, &MonitorOptions::pid_file>},
+
+    {"quiet", 'q', nullptr, kAll, "Print only results, warnings and errors",
+     Enable<kServer, &ServerOptions::quiet>},
+    {"verbose", 'v', nullptr, kAll, nullptr, Ignore},
+    {"grow", 'G', nullptr, kAll, nullptr, RefuseGrow},
+    {"misc", 0, nullptr, kAll, nullptr, Ignore},
+    {"help", 'h', nullptr, kAll, "Print this help", Enable<&Command::help>},
+    {"version", 'V', nullptr, kAll, nullptr, Enable<&Command::version>},
+};
+
+}  // namespace
+
+std::span<const Option> Options() {
+  static const std::vector<Option>* const kOptions = [] {
+    auto* all =
+        new std::vector<Option>(StartOptions().begin(), StartOptions().end());
+    all->insert(all->end(), std::begin(kOtherOptions), std::end(kOtherOptions));
+    return all;
+  }();
+  return *kOptions;
+}
+
+}  // namespace nbdraid::tools
