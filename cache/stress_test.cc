@@ -71,8 +71,8 @@ class Stress : public Rig {
 
   void CutPower() {
     cut_ = true;
-    origin.CutPower();
-    ssd->CutPower();
+    origin.PowerOff();
+    ssd->PowerOff();
     history.error = absl::UnavailableError("no power");
   }
 

@@ -35,10 +35,10 @@ io::Task<absl::Status> TestDisk::Zero(uint64_t offset, uint64_t length,
 }
 
 io::Task<absl::Status> TestDisk::Flush() {
-  earlier_pages_.clear();
+  CO_RETURN_IF_ERROR(co_await MemoryDevice::Flush());
   if (delay)
     co_await loop_.Sleep(delay({.kind = 'f', .offset = 0, .length = 0}, true));
-  co_return co_await MemoryDevice::Flush();
+  co_return powered_ ? absl::OkStatus() : absl::UnavailableError("no power");
 }
 
 Data TestDisk::Content(uint64_t offset, uint64_t length) const {
@@ -47,14 +47,11 @@ Data TestDisk::Content(uint64_t offset, uint64_t length) const {
   return data;
 }
 
-void TestDisk::CutPower() {
+void TestDisk::PowerOff() {
   powered_ = false;
   FailReads(absl::UnavailableError("no power"));
   FailWrites(absl::UnavailableError("no power"));
-  for (const auto& [offset, versions] : std::exchange(earlier_pages_, {})) {
-    const size_t choice = loop_.Random() % (versions.size() + 1);
-    if (choice < versions.size()) Poke(offset, versions[choice]);
-  }
+  CutPower();
 }
 
 void TestDisk::RestorePower() {
@@ -70,19 +67,9 @@ io::Task<> TestDisk::Wait(Request request, bool answering) {
 
 io::Task<absl::Status> TestDisk::Change(Request request, io::ConstBytes data,
                                         io::Durability durability) {
-  EXPECT_EQ((request.offset | request.length) % info_.block_size, 0U);
-  EXPECT_LE(request.offset + request.length, info_.size);
   co_await Wait(request, false);
-  CO_RETURN_IF_ERROR(co_await MemoryDevice::WriteV(0, {}, durability));
-  for (uint64_t page = io::RoundDown(request.offset, kBlock);
-       page < request.offset + request.length; page += kBlock) {
-    if (durability == io::Durability::kDurable) {
-      earlier_pages_.erase(page);
-    } else {
-      earlier_pages_[page].push_back(Content(page, kBlock));
-    }
-  }
-  Poke(request.offset, data);
+  CO_RETURN_IF_ERROR(
+      co_await MemoryDevice::WriteV(request.offset, {&data, 1}, durability));
   co_await Wait(request, true);
   co_return powered_ ? absl::OkStatus() : absl::UnavailableError("no power");
 }
@@ -110,8 +97,8 @@ Rig::Rig(uint64_t seed, uint64_t origin_bytes, uint32_t sector_bytes)
 }
 
 void Rig::Crash() {
-  origin.CutPower();
-  ssd->CutPower();
+  origin.PowerOff();
+  ssd->PowerOff();
   history.error = absl::UnavailableError("no power");
   Stop();
   origin.RestorePower();

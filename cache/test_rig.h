@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <cstring>
 #include <functional>
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -27,8 +26,8 @@ inline bool SameBytes(io::ConstBytes a, io::ConstBytes b) {
   return a.size() == b.size() && std::memcmp(a.data(), b.data(), a.size()) == 0;
 }
 
-// A disk whose requests take as long as a test says, and that loses pages which
-// are not durable when its power is cut.
+// A disk with a write cache, whose requests are listed and take as long as a
+// test says.
 class TestDisk : public io::MemoryDevice {
  public:
   struct Request {
@@ -42,7 +41,9 @@ class TestDisk : public io::MemoryDevice {
   TestDisk(io::Loop& loop, io::DeviceInfo info)
       : MemoryDevice(loop, info, absl::Microseconds(10)),
         loop_(loop),
-        info_(std::move(info)) {}
+        info_(std::move(info)) {
+    EnableWriteCache();
+  }
 
   const io::DeviceInfo& info() const override { return info_; }
   io::Task<absl::Status> ReadV(uint64_t offset,
@@ -56,7 +57,8 @@ class TestDisk : public io::MemoryDevice {
 
   Data Content(uint64_t offset, uint64_t length) const;
   void SetReadOnly(bool read_only) { info_.read_only = read_only; }
-  void CutPower();
+  // Requests fail until the power is restored.
+  void PowerOff();
   void RestorePower();
 
   // Asked before a request takes effect, and again before it is answered.
@@ -71,8 +73,6 @@ class TestDisk : public io::MemoryDevice {
   io::Loop& loop_;
   io::DeviceInfo info_;
   bool powered_ = true;
-  std::map<uint64_t, std::vector<Data>>
-      earlier_pages_;  // Since the last flush.
 };
 
 class TestHistory final : public History {

@@ -1,37 +1,41 @@
 #include "io/memory_device.h"
 
 #include <algorithm>
-#include <cstring>
+#include <array>
+#include <vector>
 
 #include "glog/logging.h"
+#include "io/pieces.h"
 #include "io/status_macros.h"
 
 namespace nbdraid::io {
 
 Task<absl::Status> MemoryDevice::ReadV(uint64_t offset,
                                        std::span<const Bytes> pieces) {
-  co_await loop_.Sleep(latency_);
+  CO_RETURN_IF_ERROR(co_await Travel());
   CO_RETURN_IF_ERROR(read_error_);
   ++traffic_.reads;
+  const bool bad = disk_.faults().Unreadable(offset, TotalSize(pieces));
   for (const Bytes piece : pieces) {
     CheckRequest(offset, piece.size());
     Peek(offset, piece);
     offset += piece.size();
     traffic_.bytes_read += piece.size();
   }
-  co_return absl::OkStatus();
+  co_return bad ? absl::InternalError("bad sector") : absl::OkStatus();
 }
 
 Task<absl::Status> MemoryDevice::WriteV(uint64_t offset,
                                         std::span<const ConstBytes> pieces,
                                         Durability durability) {
-  co_await loop_.Sleep(latency_);
+  CO_RETURN_IF_ERROR(co_await Travel());
   CO_RETURN_IF_ERROR(write_error_);
   ++traffic_.writes;
   if (durability == Durability::kDurable) ++traffic_.flushes;
+  disk_.faults().NoteWritten(offset, TotalSize(pieces));
   for (const ConstBytes piece : pieces) {
     CheckRequest(offset, piece.size());
-    Poke(offset, piece);
+    Store(offset, piece, durability);
     offset += piece.size();
     traffic_.bytes_written += piece.size();
   }
@@ -39,23 +43,22 @@ Task<absl::Status> MemoryDevice::WriteV(uint64_t offset,
 }
 
 Task<absl::Status> MemoryDevice::Flush() {
-  co_await loop_.Sleep(latency_);
+  const SimulatedDisk::Tick flush = disk_.BeginFlush();
+  CO_RETURN_IF_ERROR(co_await Travel());
   ++traffic_.flushes;
+  disk_.EndFlush(flush, write_error_.ok());
   co_return write_error_;
 }
 
 Task<absl::Status> MemoryDevice::Zero(uint64_t offset, uint64_t length,
-                                      ZeroOptions /*options*/) {
+                                      ZeroOptions options) {
   CheckRequest(offset, length);
-  co_await loop_.Sleep(latency_);
+  CO_RETURN_IF_ERROR(co_await Travel());
   CO_RETURN_IF_ERROR(write_error_);
-  const uint64_t end = offset + length;
-  auto page = pages_.lower_bound(RoundDown(offset, kPageSize));
-  while (page != pages_.end() && page->first < end) {
-    const uint64_t from = std::max(offset, page->first);
-    const uint64_t size = std::min(end, page->first + kPageSize) - from;
-    std::memset(page->second.data() + from % kPageSize, 0, size);
-    page = size == kPageSize ? pages_.erase(page) : std::next(page);
+  if (caches_writes_) {
+    Store(offset, std::vector<std::byte>(length), options.durability);
+  } else {
+    disk_.Edit([&](DiskContent& content) { content.Punch(offset, length); });
   }
   co_return absl::OkStatus();
 }
@@ -68,50 +71,67 @@ Task<absl::Status> MemoryDevice::Trim(uint64_t offset, uint64_t length,
 Task<absl::StatusOr<Extent>> MemoryDevice::Describe(uint64_t offset,
                                                     uint64_t length) {
   CheckRequest(offset, length);
-  const uint64_t end = offset + length;
-  auto page = pages_.lower_bound(RoundDown(offset, kPageSize));
-  if (page == pages_.end() || page->first > offset) {
-    const uint64_t data =
-        page == pages_.end() ? end : std::min(end, page->first);
-    co_return Extent{.length = data - offset, .hole = true, .zero = true};
-  }
-  uint64_t hole = page->first;
-  for (; page != pages_.end() && page->first == hole && hole < end; ++page) {
-    hole += kPageSize;
-  }
-  co_return Extent{.length = std::min(hole, end) - offset};
+  co_return disk_.content().Describe(offset, length);
+}
+
+void MemoryDevice::Abandon() {
+  disk_.faults().dead = true;
+  abandoned_.NotifyAll();
 }
 
 void MemoryDevice::Peek(uint64_t offset, Bytes bytes) const {
-  while (!bytes.empty()) {
-    const size_t size = std::min(bytes.size(), kPageSize - offset % kPageSize);
-    if (auto page = pages_.find(RoundDown(offset, kPageSize));
-        page != pages_.end()) {
-      std::memcpy(bytes.data(), page->second.data() + offset % kPageSize, size);
-    } else {
-      std::memset(bytes.data(), 0, size);
-    }
-    offset += size;
-    bytes = bytes.subspan(size);
-  }
+  disk_.content().Read(offset, bytes);
 }
 
 void MemoryDevice::Poke(uint64_t offset, ConstBytes bytes) {
-  while (!bytes.empty()) {
-    const size_t size = std::min(bytes.size(), kPageSize - offset % kPageSize);
-    std::memcpy(
-        pages_[RoundDown(offset, kPageSize)].data() + offset % kPageSize,
-        bytes.data(), size);
-    offset += size;
-    bytes = bytes.subspan(size);
+  disk_.Edit([&](DiskContent& content) { content.Write(offset, bytes); });
+}
+
+void MemoryDevice::CopyFrom(const MemoryDevice& other) {
+  disk_.Edit([&](DiskContent& content) { content = other.disk_.content(); });
+}
+
+void MemoryDevice::Spoil(uint64_t offset, uint64_t pages) {
+  for (uint64_t i = 0; i < pages; ++i) {
+    disk_.faults().bad_sectors.push_back(
+        {.offset = RoundDown(offset, kPageSize) + i * kPageSize,
+         .length = kPageSize});
   }
 }
 
+void MemoryDevice::CutPower() {
+  RandomSource random(loop_.Random());
+  disk_.CutPower(random);
+}
+
+Task<absl::Status> MemoryDevice::Travel() {
+  while (hung_ && !dead()) co_await abandoned_.Wait();
+  disk_.faults().dead |= requests_left_-- == 0;
+  if (dead()) co_return absl::UnavailableError("gone");
+  co_await loop_.Sleep(latency_);
+  co_return absl::OkStatus();
+}
+
+void MemoryDevice::Store(uint64_t offset, ConstBytes bytes,
+                         Durability durability) {
+  if (!caches_writes_) return Poke(offset, bytes);
+  // The cache holds whole sectors.
+  const uint64_t start = RoundDown(offset, kSectorSize);
+  std::vector<std::byte> sectors(RoundUp(offset + bytes.size(), kSectorSize) -
+                                 start);
+  Peek(start, sectors);
+  std::ranges::copy(bytes, sectors.data() + (offset - start));
+  disk_.EndWrite(
+      disk_.BeginWrite(DiskChange::Of(start, std::array{ConstBytes(sectors)})),
+      durability);
+}
+
 void MemoryDevice::CheckRequest(uint64_t offset, uint64_t length) const {
-  CHECK(offset <= info_.size && length <= info_.size - offset)
-      << info_.name << ": " << length << " bytes at " << offset
+  const DeviceInfo& info = disk_.info();
+  CHECK(offset <= info.size && length <= info.size - offset)
+      << info.name << ": " << length << " bytes at " << offset
       << " are out of range";
-  CHECK_EQ((offset | length) % info_.block_size, 0U) << info_.name;
+  CHECK_EQ((offset | length) % info.block_size, 0U) << info.name;
 }
 
 }  // namespace nbdraid::io

@@ -1,19 +1,20 @@
 #ifndef NBDRAID_IO_MEMORY_DEVICE_H_
 #define NBDRAID_IO_MEMORY_DEVICE_H_
 
-#include <array>
 #include <cstdint>
-#include <map>
 #include <span>
-#include <string>
+#include <utility>
 
 #include "absl/time/time.h"
 #include "io/block_device.h"
 #include "io/loop.h"
+#include "io/simulated_disk.h"
+#include "io/sync.h"
 
 namespace nbdraid::io {
 
-// A sparse disk in memory that counts its traffic, for tests and benchmarks.
+// A SimulatedDisk whose requests each take the same time, and are counted. It
+// is for tests and benchmarks.
 class MemoryDevice : public BlockDevice {
  public:
   struct Traffic {
@@ -26,9 +27,12 @@ class MemoryDevice : public BlockDevice {
 
   MemoryDevice(Loop& loop, DeviceInfo info,
                absl::Duration latency = absl::Microseconds(100))
-      : loop_(loop), info_(std::move(info)), latency_(latency) {}
+      : loop_(loop),
+        disk_(std::move(info), nullptr),
+        latency_(latency),
+        abandoned_(loop) {}
 
-  const DeviceInfo& info() const override { return info_; }
+  const DeviceInfo& info() const override { return disk_.info(); }
   Task<absl::Status> ReadV(uint64_t offset,
                            std::span<const Bytes> pieces) override;
   Task<absl::Status> WriteV(uint64_t offset, std::span<const ConstBytes> pieces,
@@ -40,24 +44,45 @@ class MemoryDevice : public BlockDevice {
                           Durability durability) override;
   Task<absl::StatusOr<Extent>> Describe(uint64_t offset,
                                         uint64_t length) override;
+  void Abandon() override;
 
   // Direct access, which takes no time and is not counted.
   void Peek(uint64_t offset, Bytes bytes) const;
   void Poke(uint64_t offset, ConstBytes bytes);
+  void CopyFrom(const MemoryDevice& other);
 
   // Reads, or changes and flushes, fail with this until it is set back to OK.
   void FailReads(absl::Status error) { read_error_ = std::move(error); }
   void FailWrites(absl::Status error) { write_error_ = std::move(error); }
 
+  // These pages are unreadable until they are written, or healed.
+  void Spoil(uint64_t offset, uint64_t pages = 1);
+  void Heal() { disk_.faults().bad_sectors.clear(); }
+  // Nothing is answered until it is abandoned.
+  void Hang() { hung_ = true; }
+  // All requests fail after this many more.
+  void DieAfter(uint64_t requests) { requests_left_ = requests; }
+  bool dead() const { return disk_.faults().dead; }
+
+  // Without this every write is durable at once, and a cut loses nothing.
+  void EnableWriteCache() { caches_writes_ = true; }
+  void CutPower();
+
   Traffic& traffic() { return traffic_; }
 
  private:
+  // Waits for as long as a request takes, and fails if the disk is dead.
+  Task<absl::Status> Travel();
+  void Store(uint64_t offset, ConstBytes bytes, Durability durability);
   void CheckRequest(uint64_t offset, uint64_t length) const;
 
   Loop& loop_;
-  DeviceInfo info_;
+  SimulatedDisk disk_;
   absl::Duration latency_;
-  std::map<uint64_t, std::array<std::byte, kPageSize>> pages_;
+  bool caches_writes_ = false;
+  bool hung_ = false;
+  uint64_t requests_left_ = UINT64_MAX;
+  Condition abandoned_;
   absl::Status read_error_;
   absl::Status write_error_;
   Traffic traffic_;

@@ -46,7 +46,7 @@ void ArrayFixture::TearDown() {
 
 ArrayFixture::Disk ArrayFixture::NewDisk(uint64_t bytes,
                                          absl::Duration latency) {
-  return std::make_shared<FaultyDisk>(
+  return std::make_shared<io::MemoryDevice>(
       loop_,
       io::DeviceInfo{.name = absl::StrCat("disk", disks_++),
                      .size = bytes,

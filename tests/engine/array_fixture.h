@@ -11,7 +11,6 @@
 #include "io/simulated_loop.h"
 #include "io/sync.h"
 #include "raid/start.h"
-#include "tests/engine/faulty_disk.h"
 
 #define ASSERT_OK(status) ASSERT_EQ(status, absl::OkStatus())
 #define EXPECT_OK(status) EXPECT_EQ(status, absl::OkStatus())
@@ -35,7 +34,7 @@ std::vector<uint64_t> Shuffled(uint64_t count, uint64_t bytes);
 // should hold. By default it is RAID 5 with 4 members and 64 KiB chunks.
 class ArrayFixture : public testing::Test {
  protected:
-  using Disk = std::shared_ptr<FaultyDisk>;
+  using Disk = std::shared_ptr<io::MemoryDevice>;
 
   void TearDown() override;
 

@@ -12,8 +12,6 @@
 namespace nbdraid::fuzz {
 namespace {
 
-using crashtest::Disk;
-using crashtest::Page;
 using io::kPageSize;
 using io::kSectorSize;
 using io::Load;
@@ -64,7 +62,7 @@ uint64_t Vary(FuzzedDataProvider& input, uint64_t old) {
 
 // Gives the same new value to one field of all the pages.
 void Edit(FuzzedDataProvider& input, std::span<const Field> fields,
-          std::span<Page> pages) {
+          std::span<io::DiskPage> pages) {
   const auto choice = input.ConsumeIntegralInRange<size_t>(0, fields.size());
   const Field field =
       choice < fields.size()
@@ -73,31 +71,32 @@ void Edit(FuzzedDataProvider& input, std::span<const Field> fields,
   uint64_t value = 0;
   std::memcpy(&value, &pages.front()[field.offset], field.size);
   value = Vary(input, value);
-  for (Page& page : pages) std::memcpy(&page[field.offset], &value, field.size);
+  for (io::DiskPage& page : pages)
+    std::memcpy(&page[field.offset], &value, field.size);
 }
 
 // A few edits, each to the pages of all the disks or of one.
 void EditSome(FuzzedDataProvider& input, std::span<const Field> fields,
-              std::span<Page> pages) {
+              std::span<io::DiskPage> pages) {
   for (int left = input.ConsumeIntegralInRange(1, 3); left > 0; --left) {
     const auto one = input.ConsumeIntegralInRange<size_t>(0, 2 * pages.size());
     Edit(input, fields, one < pages.size() ? pages.subspan(one, 1) : pages);
   }
 }
 
-Page Peek(const Disk& disk, uint64_t sector) {
-  Page page;
+io::DiskPage Peek(const io::SimulatedDisk& disk, uint64_t sector) {
+  io::DiskPage page;
   disk.content().Read(sector * kSectorSize, page);
   return page;
 }
 
-void Poke(Disk& disk, uint64_t sector, io::ConstBytes bytes) {
-  const Disk::Tick write =
-      disk.BeginWrite(crashtest::Change::Of(sector * kSectorSize, {&bytes, 1}));
+void Poke(io::SimulatedDisk& disk, uint64_t sector, io::ConstBytes bytes) {
+  const io::SimulatedDisk::Tick write =
+      disk.BeginWrite(io::DiskChange::Of(sector * kSectorSize, {&bytes, 1}));
   disk.EndWrite(write, io::Durability::kDurable);
 }
 
-void SealSuperblock(Page& page) {
+void SealSuperblock(io::DiskPage& page) {
   const size_t size = std::min<uint64_t>(
       kPageSize, 256 + uint64_t{2} * Load<uint32_t>(page, 220));
   Store<uint32_t>(page, 216, 0);
@@ -107,10 +106,11 @@ void SealSuperblock(Page& page) {
 }
 
 void ListBadBlocks(FuzzedDataProvider& input,
-                   const raid::Superblock& superblock, Disk& disk, Page& page) {
+                   const raid::Superblock& superblock, io::SimulatedDisk& disk,
+                   io::DiskPage& page) {
   if (superblock.bad_block_sectors == 0) return;
   Store<uint32_t>(page, 8, superblock.features | raid::kFeatureBadBlocks);
-  Page list;
+  io::DiskPage list;
   list.fill(std::byte{0xff});
   for (size_t left = input.ConsumeIntegralInRange(0, 4); left > 0; --left) {
     Store<uint64_t>(list, 8 * (left - 1),
@@ -185,19 +185,19 @@ class Forger {
     }
   }
 
-  Disk& disk_;
+  io::SimulatedDisk& disk_;
   const raid::Superblock& superblock_;
   uint32_t seed_;
   uint64_t position_;
   uint64_t sequence_;
-  Page meta_{};
+  io::DiskPage meta_{};
   size_t used_ = 0;
 };
 
 }  // namespace
 
 void DamageSuperblocks(FuzzedDataProvider& input, Specimen& specimen) {
-  std::vector<Page> pages;
+  std::vector<io::DiskPage> pages;
   for (size_t i = 0; i < specimen.disks.size(); ++i) {
     pages.push_back(
         Peek(specimen.disks[i], specimen.superblocks[i].super_offset));
@@ -216,9 +216,10 @@ void DamageSuperblocks(FuzzedDataProvider& input, Specimen& specimen) {
 void DamageBitmaps(FuzzedDataProvider& input, Specimen& specimen) {
   const raid::Superblock& superblock = specimen.superblocks.front();
   const uint64_t sector = superblock.super_offset + superblock.bitmap_offset;
-  std::vector<Page> pages;
+  std::vector<io::DiskPage> pages;
   pages.reserve(specimen.disks.size());
-  for (const Disk& disk : specimen.disks) pages.push_back(Peek(disk, sector));
+  for (const io::SimulatedDisk& disk : specimen.disks)
+    pages.push_back(Peek(disk, sector));
   EditSome(input, kBitmapFields, pages);
   for (size_t i = 0; i < pages.size(); ++i)
     Poke(specimen.disks[i], sector, pages[i]);

@@ -11,9 +11,9 @@
 #include "glog/logging.h"
 #include "tests/fuzz/damage.h"
 #include "tests/fuzz/specimen.h"
-#include "tools/crashtest/boot.h"
-#include "tools/crashtest/client.h"
-#include "tools/crashtest/watched_loop.h"
+#include "tools/crashtest/checker/client.h"
+#include "tools/crashtest/simulation/server_run.h"
+#include "tools/crashtest/simulation/watched_loop.h"
 
 // No device here is this large, so only an unchecked field can ask for more.
 // NOLINTNEXTLINE(bugprone-reserved-identifier,readability-identifier-naming)
@@ -24,8 +24,7 @@ extern "C" const char* __asan_default_options() {
 namespace nbdraid::fuzz {
 namespace {
 
-using crashtest::Disk;
-using crashtest::Ledger;
+using crashtest::ContentModel;
 using io::Task;
 using Kind = Specimen::Kind;
 
@@ -39,7 +38,8 @@ void CheckMessage(const absl::Status& status) {
 
 // The holes of `before` that are outside its data area and its metadata must be
 // holes still.
-void CheckBounds(const Disk& before, const Disk& after,
+void CheckBounds(const io::SimulatedDisk& before,
+                 const io::SimulatedDisk& after,
                  const raid::Superblock& superblock) {
   const bool journal = superblock.role() == raid::kRoleJournal;
   const uint64_t data_end =
@@ -65,20 +65,21 @@ class Attempt {
         start_{.read_only = input.ConsumeIntegralInRange(0, 3) == 3,
                .force = input.ConsumeBool()},
         absent_(input.ConsumeIntegralInRange<size_t>(0, 15)),
-        boot_(loop, dice_, report_,
-              {.slowest_microseconds = 100, .read_only = start_.read_only}) {}
+        server_run_(
+            loop, random_, report_,
+            {.slowest_microseconds = 100, .read_only = start_.read_only}) {}
 
   Task<absl::Status> Run() {
     std::vector<bool> labelled;
     labelled.reserve(specimen_.disks.size());
-    for (Disk& disk : specimen_.disks)
+    for (io::SimulatedDisk& disk : specimen_.disks)
       labelled.push_back(co_await IsLabelled(disk));
     CheckMessage((co_await raid::ExamineJournal(
-                      loop_, boot_.Attach(specimen_.disks.back())))
+                      loop_, server_run_.Attach(specimen_.disks.back())))
                      .status());
 
     const raid::StartedArray array = co_await Assemble();
-    if (array.ok()) co_await Use(**array);
+    if (array.ok()) co_await DriveRole(**array);
     for (size_t i = 0; i < labelled.size(); ++i) {
       CHECK(!labelled[i] || co_await IsLabelled(specimen_.disks[i]))
           << "the superblock of disk " << i << " was overwritten";
@@ -88,9 +89,9 @@ class Attempt {
   }
 
  private:
-  Task<bool> IsLabelled(Disk& disk) {
+  Task<bool> IsLabelled(io::SimulatedDisk& disk) {
     const absl::Status status =
-        (co_await raid::ReadSuperblock(*boot_.Attach(disk))).status();
+        (co_await raid::ReadSuperblock(*server_run_.Attach(disk))).status();
     CheckMessage(status);
     co_return status.ok();
   }
@@ -99,7 +100,7 @@ class Attempt {
     raid::AssembleOptions options{.run_degraded = true};
     for (size_t i = 0; i < specimen_.disks.size(); ++i) {
       if (i != absent_)
-        options.devices.push_back(boot_.Attach(specimen_.disks[i]));
+        options.devices.push_back(server_run_.Attach(specimen_.disks[i]));
     }
     raid::StartedArray array =
         co_await raid::AssembleArray(loop_, std::move(options), start_);
@@ -108,8 +109,8 @@ class Attempt {
   }
 
   // Any request may fail, but one that does not must be right.
-  crashtest::Client ClientOf(raid::Array& array, Ledger& ledger) {
-    return {{loop_, dice_, report_, boot_, ledger},
+  crashtest::Client ClientOf(raid::Array& array, ContentModel& model) {
+    return {{loop_, random_, report_, server_run_, model},
             array,
             [](crashtest::Sectors, const absl::Status& error) {
               CheckMessage(error);
@@ -117,18 +118,18 @@ class Attempt {
             }};
   }
 
-  Task<> Use(raid::Array& array) {
-    Ledger ledger(
+  Task<> DriveRole(raid::Array& array) {
+    ContentModel model(
         std::min(kMostSectorsUsed, array.info().size / io::kSectorSize));
-    ledger.Excuse({0, ledger.sectors()}, Ledger::Damage::kGarbage);
-    crashtest::Client client = ClientOf(array, ledger);
+    model.Excuse({0, model.sectors()}, ContentModel::Damage::kGarbage);
+    crashtest::Client client = ClientOf(array, model);
     co_await client.ReadAll();
     co_await client.WriteAll();
     CheckMessage(co_await array.Drain());
     CheckMessage(co_await array.Stop());
     if (const raid::StartedArray again = co_await Assemble(); again.ok()) {
       if ((*again)->info().size == array.info().size)
-        co_await ClientOf(**again, ledger).ReadAll();
+        co_await ClientOf(**again, model).ReadAll();
       CheckMessage(co_await (*again)->Stop());
     }
   }
@@ -139,8 +140,8 @@ class Attempt {
   size_t absent_;
   crashtest::Coverage coverage_;
   crashtest::Report report_{coverage_, /*verbose=*/false};
-  crashtest::Dice dice_{1};
-  crashtest::Boot boot_;
+  io::RandomSource random_{1};
+  crashtest::ServerRun server_run_;
 };
 
 Kind ChooseKind(Part part, FuzzedDataProvider& input) {

@@ -3,7 +3,7 @@
 #include <array>
 
 #include "gtest/gtest.h"
-#include "tools/crashtest/dice.h"
+#include "io/random_source.h"
 
 namespace nbdraid::fuzz {
 namespace {
@@ -13,9 +13,9 @@ namespace {
 void TrySeeds(Part part, int seeds) {
   int served = 0;
   for (int seed = 0; seed < seeds; ++seed) {
-    crashtest::Dice dice(seed);
+    io::RandomSource random(seed);
     std::array<uint8_t, 400> input{};
-    for (uint8_t& byte : input) byte = dice.Next();
+    for (uint8_t& byte : input) byte = random.Next();
     served += TryDamagedArray(part, input).ok() ? 1 : 0;
   }
   EXPECT_GT(served, seeds / 10);

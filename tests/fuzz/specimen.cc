@@ -6,14 +6,14 @@
 
 #include "absl/strings/str_cat.h"
 #include "glog/logging.h"
-#include "tools/crashtest/boot.h"
-#include "tools/crashtest/client.h"
-#include "tools/crashtest/watched_loop.h"
+#include "tools/crashtest/checker/client.h"
+#include "tools/crashtest/simulation/server_run.h"
+#include "tools/crashtest/simulation/watched_loop.h"
 
 namespace nbdraid::fuzz {
 namespace {
 
-using crashtest::Boot;
+using crashtest::ServerRun;
 using Kind = Specimen::Kind;
 
 constexpr int kMembers = 4;
@@ -31,8 +31,8 @@ io::Task<Specimen> Make(io::Loop& loop, raid::Level level, bool journal) {
   }
   crashtest::Coverage coverage;
   crashtest::Report report(coverage, /*verbose=*/false);
-  crashtest::Dice dice(1);
-  Boot boot(loop, dice, report, {});
+  io::RandomSource random(1);
+  ServerRun server_run(loop, random, report, {});
   raid::CreateOptions options{.level = level,
                               .chunk_bytes = kChunkBytes,
                               .member_bytes = 8 * kChunkBytes,
@@ -42,15 +42,15 @@ io::Task<Specimen> Make(io::Loop& loop, raid::Level level, bool journal) {
                               .bitmap = !journal,
                               .assume_clean = true};
   if (!journal) options.bitmap_chunk_bytes = 2 * kChunkBytes;
-  for (crashtest::Disk& disk : specimen.disks) {
+  for (io::SimulatedDisk& disk : specimen.disks) {
     (options.members.size() < kMembers ? options.members : options.journals)
-        .push_back(boot.Attach(disk));
+        .push_back(server_run.Attach(disk));
   }
   const std::unique_ptr<raid::Array> array =
       (co_await raid::CreateArray(loop, std::move(options))).value();
-  crashtest::Ledger ledger(array->info().size / io::kSectorSize);
-  crashtest::Client client({loop, dice, report, boot, ledger}, *array);
-  const crashtest::Load load{.requests = 6, .depth = 2, .longest = 32};
+  crashtest::ContentModel model(array->info().size / io::kSectorSize);
+  crashtest::Client client({loop, random, report, server_run, model}, *array);
+  const crashtest::RequestMix load{.requests = 6, .depth = 2, .longest = 32};
   co_await client.Run(load);
   if (journal) {
     CHECK((co_await array->Configure(
@@ -58,11 +58,11 @@ io::Task<Specimen> Make(io::Loop& loop, raid::Level level, bool journal) {
               .ok());
   }
   co_await client.Run(load);
-  boot.Cut();
+  server_run.Cut();
   (co_await array->Stop()).IgnoreError();
 
-  Boot next(loop, dice, report, {});
-  for (crashtest::Disk& disk : specimen.disks) {
+  ServerRun next(loop, random, report, {});
+  for (io::SimulatedDisk& disk : specimen.disks) {
     specimen.superblocks.push_back(
         (co_await raid::ReadSuperblock(*next.Attach(disk))).value());
   }

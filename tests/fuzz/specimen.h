@@ -4,9 +4,9 @@
 #include <cstdint>
 #include <vector>
 
+#include "io/simulated_disk.h"
 #include "raid/start.h"
 #include "raid/superblock.h"
-#include "tools/crashtest/disk.h"
 
 namespace nbdraid::fuzz {
 
@@ -20,7 +20,7 @@ struct Specimen {
   };
   static const Specimen& Get(Kind kind);
 
-  std::vector<crashtest::Disk> disks;  // A journal is last.
+  std::vector<io::SimulatedDisk> disks;  // A journal is last.
   std::vector<raid::Superblock> superblocks;
   raid::JournalReport log;
 };

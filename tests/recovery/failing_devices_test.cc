@@ -21,16 +21,16 @@ using ::testing::HasSubstr;
 Task<> WriteToADeadJournal(Operator& owner) {
   co_await owner.Configure(Hoarding(owner));
   co_await owner.client().Run(PageWrites(3, 1, 100));
-  owner.roster().drives().back().disk.faults().dead = true;
+  owner.drive_table().drives().back().disk.faults().dead = true;
   co_await owner.client().Run(PageWrites(1, 1, 100));
 }
 
 class FailingDevicesTest : public RecoveryTest {
  protected:
   // Puts a row in a member's bad-block list, behind the array's back.
-  void ListAsBad(Disk& member, raid::Row row) {
-    Boot boot(loop_, dice_, report_, {});
-    const raid::DevicePtr device = boot.Attach(member);
+  void ListAsBad(io::SimulatedDisk& member, raid::Row row) {
+    ServerRun server_run(loop_, random_, report_, {});
+    const raid::DevicePtr device = server_run.Attach(member);
     raid::Superblock superblock = SuperblockOf(member);
     raid::BadBlocks list(superblock);
     ASSERT_TRUE(list.Add(row));
@@ -44,13 +44,15 @@ class FailingDevicesTest : public RecoveryTest {
   }
 
   // Cuts the power once a member knows that the journal has died.
-  Site CutWhileJournalFails(const Site& before) {
-    for (Tripwire tripwire;; tripwire = {.point = tripwire.point + 1}) {
-      Site site = before;
-      RunAndCut(site, WriteToADeadJournal, &tripwire);
-      const raid::Annex annex = SuperblockOf(site.roster.drives()[0].disk)
-                                    .annex.value_or(raid::Annex{});
-      if (annex.journal_lag > 0 || !tripwire.tripped()) return site;
+  Machine CutWhileJournalFails(const Machine& before) {
+    for (InjectionPoint injection;;
+         injection = {.point = injection.point + 1}) {
+      Machine machine = before;
+      RunAndCut(machine, WriteToADeadJournal, &injection);
+      const raid::Annex annex =
+          SuperblockOf(machine.drive_table.drives()[0].disk)
+              .annex.value_or(raid::Annex{});
+      if (annex.journal_lag > 0 || !injection.tripped()) return machine;
     }
   }
 };
@@ -61,68 +63,69 @@ size_t BadRanges(Operator& owner, const Drive& drive) {
 
 // A torn record is otherwise taken for a write that a cut interrupted.
 TEST_F(FailingDevicesTest, TornRecordInAJournalThatHadFailedNeedsForce) {
-  Site idle(ShapeOf(Level::kRaid5, 3, 16), {}, dice_);
+  Machine idle(ConfigurationOf(Level::kRaid5, 3, 16), {}, random_);
   RunAndCut(idle, [](Operator& owner) { return owner.Stop(); });
-  Site site = CutWhileJournalFails(idle);
-  ASSERT_GT(SuperblockOf(site.roster.drives()[0].disk)
+  Machine machine = CutWhileJournalFails(idle);
+  ASSERT_GT(SuperblockOf(machine.drive_table.drives()[0].disk)
                 .annex.value_or(raid::Annex{})
                 .journal_lag,
             0);
-  Site intact = site;
+  Machine intact = machine;
   RunAndCut(intact, Verify);
   EXPECT_EQ(coverage_[Event::kForced], 0);
 
-  const raid::JournalReport log = Examine(site);
+  const raid::JournalReport log = Examine(machine);
   const uint64_t head = log.tail_sector + log.used_bytes / io::kSectorSize;
-  Erase(site.roster.drives().back().disk, head - kSectorsPerPage);
-  ASSERT_TRUE(Examine(site).torn_record);
-  Boot no_writes(loop_, dice_, report_, {.read_only = true});
-  const std::string refusal = Assemble(site, no_writes, {}).status().ToString();
+  Erase(machine.drive_table.drives().back().disk, head - kSectorsPerPage);
+  ASSERT_TRUE(Examine(machine).torn_record);
+  ServerRun no_writes(loop_, random_, report_, {.read_only = true});
+  const std::string refusal =
+      Assemble(machine, no_writes, {}).status().ToString();
   EXPECT_THAT(refusal, HasSubstr("damaged record"));
   EXPECT_THAT(refusal, HasSubstr("--force"));
 
-  Boot boot(loop_, dice_, report_, {});
+  ServerRun server_run(loop_, random_, report_, {});
   std::string notices;
-  const raid::StartedArray array = Assemble(
-      site, boot, {.force = true, .notice = [&](const std::string& text) {
-                     notices += text;
-                   }});
+  const raid::StartedArray array =
+      Assemble(machine, server_run,
+               {.force = true,
+                .notice = [&](const std::string& text) { notices += text; }});
   ASSERT_TRUE(array.ok()) << array.status();
   EXPECT_THAT(notices, HasSubstr("writes are lost"));
   EXPECT_TRUE(loop_.RunWatched((*array)->Stop()).ok());
 }
 
 TEST_F(FailingDevicesTest, ReplayMendsBlocksThatAreListedAsBad) {
-  Site site(ShapeOf(Level::kRaid5, 3, 4), {}, dice_);
-  RunAndCut(site, [](Operator& owner) { return owner.client().WriteAll(); });
-  ASSERT_EQ(Examine(site).rows_with_parity, 4);
+  Machine machine(ConfigurationOf(Level::kRaid5, 3, 4), {}, random_);
+  RunAndCut(machine, [](Operator& owner) { return owner.client().WriteAll(); });
+  ASSERT_EQ(Examine(machine).rows_with_parity, 4);
   // These are all of the row's data, so only the log can give them.
-  ListAsBad(site.roster.drives()[0].disk, raid::Row(0));
-  ListAsBad(site.roster.drives()[1].disk, raid::Row(0));
-  RunAndCut(site, [](Operator& owner) -> Task<> {
+  ListAsBad(machine.drive_table.drives()[0].disk, raid::Row(0));
+  ListAsBad(machine.drive_table.drives()[1].disk, raid::Row(0));
+  RunAndCut(machine, [](Operator& owner) -> Task<> {
     co_await Verify(owner);
-    for (const Drive& drive : owner.roster().drives()) {
+    for (const Drive& drive : owner.drive_table().drives()) {
       EXPECT_EQ(BadRanges(owner, drive), 0);
     }
   });
-  CheckWithEveryLoss(site);
+  CheckWithEveryLoss(machine);
 }
 
 TEST_F(FailingDevicesTest, StopThatFailsLeavesAnsweredWritesDurableInTheLog) {
   for (int cut = 0; cut < 10; ++cut) {
-    Site site(ShapeOf(Level::kRaid5, 3, 16), {}, dice_);
-    RunAndCut(site, [](Operator& owner) -> Task<> {
+    Machine machine(ConfigurationOf(Level::kRaid5, 3, 16), {}, random_);
+    RunAndCut(machine, [](Operator& owner) -> Task<> {
       raid::Settings settings = Hoarding(owner);
       settings.writeback.autocommit_time = absl::Hours(1);
       co_await owner.Configure(settings);
       co_await owner.client().Run(PageWrites(5, 1, 0));
-      owner.roster().drives()[0].disk.faults().dead = true;
-      owner.roster().drives()[1].disk.faults().dead = true;
+      owner.drive_table().drives()[0].disk.faults().dead = true;
+      owner.drive_table().drives()[1].disk.faults().dead = true;
       co_await owner.client().ReadAll();
       EXPECT_TRUE(owner.array().Status().failed);
       EXPECT_FALSE((co_await owner.array().Stop()).ok());
     });
-    EXPECT_EQ(Examine(site).data_entries, 5);
+    EXPECT_EQ(Examine(machine).data_entries, 5);
   }
 }
 
@@ -130,18 +133,21 @@ TEST_F(FailingDevicesTest, StopThatFailsLeavesAnsweredWritesDurableInTheLog) {
 // in slot 3.
 Task<> RebuildAndReplace(Operator& owner) {
   raid::Array& array = owner.array();
-  Boot& boot = owner.stage().boot;
+  ServerRun& server_run = owner.context().server_run;
   co_await owner.Do("freeze", array.SetSyncAction(SyncAction::kFrozen));
-  Drive& rebuilt = owner.roster().NewDrive(Use::kMember, owner.stage().dice);
-  Drive& copy = owner.roster().NewDrive(Use::kMember, owner.stage().dice);
-  co_await owner.Do("add", array.Add(boot.Attach(rebuilt.disk)));
-  co_await owner.Do("add", array.Add(boot.Attach(copy.disk)));
-  owner.roster().drives()[1].standing = Standing::kLeaving;
+  Drive& rebuilt =
+      owner.drive_table().NewDrive(DriveRole::kMember, owner.context().random);
+  Drive& copy =
+      owner.drive_table().NewDrive(DriveRole::kMember, owner.context().random);
+  co_await owner.Do("add", array.Add(server_run.Attach(rebuilt.disk)));
+  co_await owner.Do("add", array.Add(server_run.Attach(copy.disk)));
+  owner.drive_table().drives()[1].state = DriveState::kLeaving;
   const int spare = FindDevice(array.Status(), copy)->number;
   co_await owner.Do("replace", array.Replace(1, spare));
 
-  Disk& bad = owner.roster().drives()[3].disk;
-  const auto superblock = co_await raid::ReadSuperblock(*boot.Attach(bad));
+  io::SimulatedDisk& bad = owner.drive_table().drives()[3].disk;
+  const auto superblock =
+      co_await raid::ReadSuperblock(*server_run.Attach(bad));
   bad.faults().bad_page = superblock->data_offset / kSectorsPerPage + 1;
   co_await owner.Do("thaw", array.SetSyncAction(SyncAction::kIdle));
   co_await owner.WaitForSync();
@@ -153,15 +159,15 @@ Task<> RebuildAndReplace(Operator& owner) {
 }
 
 TEST_F(FailingDevicesTest, ReplacementIsCopiedWhereARowCannotBeRecovered) {
-  Site site(ShapeOf(Level::kRaid5, 4, 4), {}, dice_);
-  RunAndCut(site, [](Operator& owner) -> Task<> {
+  Machine machine(ConfigurationOf(Level::kRaid5, 4, 4), {}, random_);
+  RunAndCut(machine, [](Operator& owner) -> Task<> {
     co_await owner.client().WriteAll();
     co_await owner.Stop();
   });
-  site.roster.Lose(site.roster.drives()[0]);
+  machine.drive_table.Lose(machine.drive_table.drives()[0]);
   // Row 1 has pages 3, 4 and 5, in slots 3, 0 and 1.
-  site.unreadable.push_back({3 * kSectorsPerPage, 2 * kSectorsPerPage});
-  RunAndCut(site, RebuildAndReplace);
+  machine.unreadable.push_back({3 * kSectorsPerPage, 2 * kSectorsPerPage});
+  RunAndCut(machine, RebuildAndReplace);
 }
 
 }  // namespace

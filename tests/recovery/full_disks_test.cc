@@ -13,13 +13,14 @@ using raid::Level;
 
 class FullDisksTest : public RecoveryTest {
  protected:
-  // Only a hole can lack space, and a site's journals may start full of junk.
-  Site SparseSite(const Shape& shape) {
-    Site site(shape, {}, dice_);
-    for (Drive& drive : site.roster.drives()) {
-      drive.disk = Disk(drive.disk.info(), nullptr);
+  // Only a hole can lack space, and a machine's journals may start full of
+  // junk.
+  Machine SparseMachine(const ArrayConfiguration& config) {
+    Machine machine(config, {}, random_);
+    for (Drive& drive : machine.drive_table.drives()) {
+      drive.disk = io::SimulatedDisk(drive.disk.info(), nullptr);
     }
-    return site;
+    return machine;
   }
 };
 
@@ -29,7 +30,7 @@ constexpr uint64_t kPagesInRecord = 203;
 constexpr uint64_t kTrimmedBytes = 6 * kMiB;
 
 // One write, which begins where the last one ended.
-Load NextPages(uint64_t pages) {
+RequestMix NextPages(uint64_t pages) {
   return {.requests = 1,
           .unit = kSectorsPerPage,
           .longest = pages * kSectorsPerPage,
@@ -37,9 +38,9 @@ Load NextPages(uint64_t pages) {
           .always_longest = true};
 }
 
-void SetFull(Roster& roster, Use use, bool full) {
-  for (Drive& drive : roster.drives()) {
-    if (drive.use == use) drive.disk.faults().full = full;
+void SetFull(DriveTable& drive_table, DriveRole role, bool full) {
+  for (Drive& drive : drive_table.drives()) {
+    if (drive.role == role) drive.disk.faults().full = full;
   }
 }
 
@@ -48,25 +49,26 @@ template <uint64_t kPagesAfterwards>
 Task<> LogWithOneMirrorFull(Operator& owner) {
   co_await owner.Configure(Hoarding(owner));
   owner.ExpectErrors(absl::StatusCode::kResourceExhausted);
-  Faults& mirror = owner.roster().drives()[3].disk.faults();
+  io::DiskFaults& mirror = owner.drive_table().drives()[3].disk.faults();
   mirror.full = true;
   co_await owner.client().Run(NextPages(kPagesInRecord + 10));
   mirror.full = false;
   if (kPagesAfterwards > 0) {
     co_await owner.client().Run(NextPages(kPagesAfterwards));
   }
-  FlushDisks(owner.roster());
+  FlushDisks(owner.drive_table());
 }
 
 TEST_F(FullDisksTest, BatchThatFoundNoSpaceNeverComesToLife) {
-  Shape shape = ShapeOf(Level::kRaid5, 3, 256, /*journals=*/2);
-  shape.journal_bytes = 64 * kMiB;
-  Site abandoned = SparseSite(shape);
+  ArrayConfiguration config =
+      ConfigurationOf(Level::kRaid5, 3, 256, /*journals=*/2);
+  config.journal_bytes = 64 * kMiB;
+  Machine abandoned = SparseMachine(config);
   RunAndCut(abandoned, LogWithOneMirrorFull<0>);
   EXPECT_EQ(Examine(abandoned).data_entries, 0);
 
   // This record ends where the second began, and that has the next number.
-  Site followed = SparseSite(shape);
+  Machine followed = SparseMachine(config);
   RunAndCut(followed, LogWithOneMirrorFull<kPagesInRecord>);
   EXPECT_EQ(Examine(followed).data_entries, kPagesInRecord);
   CheckWithEveryLoss(followed);
@@ -81,34 +83,34 @@ Task<> TrimFreesSpace(Operator& owner) {
 }
 
 TEST_F(FullDisksTest, TrimFreesSpaceWhileReplayWaitsForSome) {
-  Site site = SparseSite(ShapeOf(Level::kRaid5, 3, 1024));
-  RunAndCut(site, [](Operator& owner) -> Task<> {
+  Machine machine = SparseMachine(ConfigurationOf(Level::kRaid5, 3, 1024));
+  RunAndCut(machine, [](Operator& owner) -> Task<> {
     co_await owner.client().Run(NextPages(kTrimmedBytes / io::kPageSize));
     co_await owner.Drain();
-    SetFull(owner.roster(), Use::kMember, true);
+    SetFull(owner.drive_table(), DriveRole::kMember, true);
     owner.ExpectErrors(absl::StatusCode::kResourceExhausted);
     co_await owner.client().Run(NextPages(64));
   });
-  SetFull(site.roster, Use::kMember, true);
-  RunAndCut(site, [](Operator& owner) -> Task<> {
+  SetFull(machine.drive_table, DriveRole::kMember, true);
+  RunAndCut(machine, [](Operator& owner) -> Task<> {
     EXPECT_TRUE(absl::IsResourceExhausted(co_await owner.array().Drain()));
     co_await TrimFreesSpace(owner);
-    SetFull(owner.roster(), Use::kMember, false);
+    SetFull(owner.drive_table(), DriveRole::kMember, false);
     co_await Verify(owner);
   });
-  CheckWithEveryLoss(site);
+  CheckWithEveryLoss(machine);
 }
 
 TEST_F(FullDisksTest, StartsAndTrimsWithNoSpaceForANewRecord) {
-  Site site = SparseSite(ShapeOf(Level::kRaid5, 3, 768));
-  RunAndCut(site, [](Operator& owner) -> Task<> {
+  Machine machine = SparseMachine(ConfigurationOf(Level::kRaid5, 3, 768));
+  RunAndCut(machine, [](Operator& owner) -> Task<> {
     co_await owner.client().WriteAll();
     co_await owner.Stop();
   });
-  SetFull(site.roster, Use::kMember, true);
-  SetFull(site.roster, Use::kJournal, true);
-  RunAndCut(site, TrimFreesSpace);
-  CheckWithEveryLoss(site);
+  SetFull(machine.drive_table, DriveRole::kMember, true);
+  SetFull(machine.drive_table, DriveRole::kJournal, true);
+  RunAndCut(machine, TrimFreesSpace);
+  CheckWithEveryLoss(machine);
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 #include "gtest/gtest.h"
 #include "io/sync.h"
 #include "tests/recovery/recovery_test.h"
-#include "tools/crashtest/stories.h"
+#include "tools/crashtest/array/incidents.h"
 
 namespace nbdraid::crashtest {
 namespace {
@@ -16,7 +16,7 @@ using RareStatesTest = RecoveryTest;
 
 // The journal dies with data, and its owner gives that up.
 Task<> LoseTheJournal(Operator& owner) {
-  Drive& journal = owner.roster().drives().back();
+  Drive& journal = owner.drive_table().drives().back();
   const int number = FindDevice(owner.array().Status(), journal)->number;
   journal.disk.faults().dead = true;
   co_await owner.Drain();
@@ -25,8 +25,8 @@ Task<> LoseTheJournal(Operator& owner) {
 }
 
 TEST_F(RareStatesTest, VolumesJournalThatDiedWithDataIsNotReplayedLater) {
-  Site site(ShapeOf(Level::kPlain, 1, 64), {}, dice_);
-  RunAndCut(site, [](Operator& owner) -> Task<> {
+  Machine machine(ConfigurationOf(Level::kPlain, 1, 64), {}, random_);
+  RunAndCut(machine, [](Operator& owner) -> Task<> {
     co_await AddJournal(owner);
     raid::Settings settings = Hoarding(owner);
     settings.stripe_cache_rows = raid::kMinStripeCacheRows;
@@ -36,13 +36,13 @@ TEST_F(RareStatesTest, VolumesJournalThatDiedWithDataIsNotReplayedLater) {
     co_await owner.client().Run(PageWrites(10, 1, 100));
     EXPECT_FALSE(owner.array().Status().journal.lost.empty());
   });
-  RunAndCut(site, Verify);
+  RunAndCut(machine, Verify);
   EXPECT_EQ(coverage_[Event::kForced], 1);
 }
 
 TEST_F(RareStatesTest, PagesLostWithTheJournalFailNoWrite) {
-  Site site(ShapeOf(Level::kRaid5, 3, 256), {}, dice_);
-  RunAndCut(site, [](Operator& owner) -> Task<> {
+  Machine machine(ConfigurationOf(Level::kRaid5, 3, 256), {}, random_);
+  RunAndCut(machine, [](Operator& owner) -> Task<> {
     raid::Settings settings = Hoarding(owner);
     settings.stripe_cache_rows = raid::kMinStripeCacheRows;
     settings.writeback.jobs = 1;
@@ -50,52 +50,54 @@ TEST_F(RareStatesTest, PagesLostWithTheJournalFailNoWrite) {
     co_await owner.client().WriteAll();
     co_await LoseTheJournal(owner);
     // This client is allowed no error.
-    co_await Client(owner.stage().client_context(), owner.array())
+    co_await Client(owner.context().client_context(), owner.array())
         .Run(PageWrites(8, 4, 0));
     EXPECT_FALSE(owner.array().Status().journal.lost.empty());
   });
 }
 
 TEST_F(RareStatesTest, FillingAMirrorsGapRevivesNoRecordBeyondIt) {
-  Site site(ShapeOf(Level::kRaid5, 3, 16, /*journals=*/2), {}, dice_);
-  RunAndCut(site, [](Operator& owner) -> Task<> {
+  Machine machine(ConfigurationOf(Level::kRaid5, 3, 16, /*journals=*/2), {},
+                  random_);
+  RunAndCut(machine, [](Operator& owner) -> Task<> {
     co_await owner.Configure(Hoarding(owner));
     co_await owner.client().Run(PageWrites(3, 1, 0));
-    FlushDisks(owner.roster());
+    FlushDisks(owner.drive_table());
   });
   // One lacks the last record, and the other only the one before it.
-  const raid::JournalReport log = Examine(site);
+  const raid::JournalReport log = Examine(machine);
   ASSERT_EQ(log.data_entries, 3);
   const uint64_t head = log.tail_sector + log.used_bytes / io::kSectorSize;
-  Erase(site.roster.drives()[3].disk, head - 2 * kSectorsPerPage);
-  Erase(site.roster.drives()[4].disk, head - 4 * kSectorsPerPage);
+  Erase(machine.drive_table.drives()[3].disk, head - 2 * kSectorsPerPage);
+  Erase(machine.drive_table.drives()[4].disk, head - 4 * kSectorsPerPage);
 
-  RunAndCut(site, [](Operator& owner) { return owner.client().ReadAll(); });
-  CheckWithEveryLoss(site);
+  RunAndCut(machine, [](Operator& owner) { return owner.client().ReadAll(); });
+  CheckWithEveryLoss(machine);
 }
 
 TEST_F(RareStatesTest, JournalThatCameBackStaysCurrentThroughAnyCut) {
-  Site failed(ShapeOf(Level::kRaid5, 3, 4), {}, dice_);
+  Machine failed(ConfigurationOf(Level::kRaid5, 3, 4), {}, random_);
   RunAndCut(failed, [](Operator& owner) -> Task<> {
     co_await owner.Configure(Hoarding(owner));
     co_await owner.client().Run(PageWrites(3, 1, 100));
   });
   // One cut falls while the members record its failure, and one while they take
   // it back.
-  Tripwire outer;
+  InjectionPoint outer;
   for (uint64_t first = 0; first == 0 || outer.tripped(); ++first) {
-    Site site = failed;
+    Machine machine = failed;
     outer = {.point = first};
     RunAndCut(
-        site,
+        machine,
         [](Operator& owner) -> Task<> {
-          owner.roster().drives().back().disk.faults().fail_next_write = true;
+          owner.drive_table().drives().back().disk.faults().fail_next_write =
+              true;
           co_await owner.client().Run(PageWrites(1, 1, 100));
         },
         &outer);
     for (uint64_t second = 20; second < 60; ++second) {
-      Site copy = site;
-      Tripwire inner{.point = second};
+      Machine copy = machine;
+      InjectionPoint inner{.point = second};
       RunAndCut(
           copy,
           [](Operator& owner) {
@@ -111,90 +113,96 @@ TEST_F(RareStatesTest, JournalThatCameBackStaysCurrentThroughAnyCut) {
 // on its replacement.
 TEST_F(RareStatesTest, ReplacementIsCopiedAnewAfterAnUncleanStop) {
   for (int cut = 0; cut < 10; ++cut) {
-    Site site(ShapeOf(Level::kRaid5, 3, 16, /*journals=*/0), {}, dice_);
-    RunAndCut(site, [](Operator& owner) -> Task<> {
+    Machine machine(ConfigurationOf(Level::kRaid5, 3, 16, /*journals=*/0), {},
+                    random_);
+    RunAndCut(machine, [](Operator& owner) -> Task<> {
       co_await owner.Configure({.sync = {.max_sector = 8 * kSectorsPerPage}});
-      Drive& spare = owner.roster().NewDrive(Use::kMember, owner.stage().dice);
+      Drive& spare = owner.drive_table().NewDrive(DriveRole::kMember,
+                                                  owner.context().random);
       co_await owner.Do(
-          "add", owner.array().Add(owner.stage().boot.Attach(spare.disk)));
+          "add",
+          owner.array().Add(owner.context().server_run.Attach(spare.disk)));
       co_await owner.Do("replace", owner.array().Replace(0, std::nullopt));
-      co_await owner.stage().loop.Sleep(absl::Minutes(1));
+      co_await owner.context().loop.Sleep(absl::Minutes(1));
       co_await owner.client().Run(PageWrites(40, 4, 0));
     });
-    RunAndCut(site, Verify);
+    RunAndCut(machine, Verify);
   }
 }
 
 TEST_F(RareStatesTest, RolesThatACutLeftInDisagreementAreSettled) {
-  Site whole(ShapeOf(Level::kRaid5, 3, 4), {}, dice_);
+  Machine whole(ConfigurationOf(Level::kRaid5, 3, 4), {}, random_);
   RunAndCut(whole, [](Operator& owner) { return owner.client().WriteAll(); });
   for (int cut = 0; cut < 400; ++cut) {
-    Site site = whole;
+    Machine machine = whole;
     // The first cut leaves the event counts uneven, and the second falls while
     // they are levelled without one member.
     for (const bool degraded : {false, true}) {
-      if (degraded) site.roster.Lose(site.roster.drives()[0]);
-      Tripwire tripwire{.point = dice_.Between(15, 35)};
+      if (degraded) machine.drive_table.Lose(machine.drive_table.drives()[0]);
+      InjectionPoint injection{.point = random_.Between(15, 35)};
       RunAndCut(
-          site, [](Operator& owner) { return owner.client().WriteAll(); },
-          &tripwire);
+          machine, [](Operator& owner) { return owner.client().WriteAll(); },
+          &injection);
     }
-    site.roster.drives()[0].away = false;
-    RunAndCut(site, [](Operator& owner) { return owner.client().ReadAll(); });
-    RunAndCut(site, [](Operator& owner) { return owner.client().ReadAll(); });
+    machine.drive_table.drives()[0].away = false;
+    RunAndCut(machine,
+              [](Operator& owner) { return owner.client().ReadAll(); });
+    RunAndCut(machine,
+              [](Operator& owner) { return owner.client().ReadAll(); });
   }
 }
 
 TEST_F(RareStatesTest, CleanMarkThatReachedOneMemberIsGivenToAll) {
-  Tripwire tripwire;
-  for (uint64_t point = 0; point == 0 || tripwire.tripped(); ++point) {
-    Site site(ShapeOf(Level::kRaid5, 3, 4, /*journals=*/0), {}, dice_);
-    tripwire = {.point = point};
+  InjectionPoint injection;
+  for (uint64_t point = 0; point == 0 || injection.tripped(); ++point) {
+    Machine machine(ConfigurationOf(Level::kRaid5, 3, 4, /*journals=*/0), {},
+                    random_);
+    injection = {.point = point};
     RunAndCut(
-        site,
+        machine,
         [](Operator& owner) -> Task<> {
           co_await owner.client().WriteAll();
-          co_await owner.stage().loop.Sleep(absl::Minutes(1));
+          co_await owner.context().loop.Sleep(absl::Minutes(1));
         },
-        &tripwire);
-    RunAndCut(site, [](Operator& owner) { return owner.Stop(); });
-    CheckWithEveryLoss(site);
+        &injection);
+    RunAndCut(machine, [](Operator& owner) { return owner.Stop(); });
+    CheckWithEveryLoss(machine);
   }
 }
 
 TEST_F(RareStatesTest, DurableZeroDoesNotLeanOnATrimInFlight) {
   for (int cut = 0; cut < 300; ++cut) {
-    Site site(ShapeOf(Level::kPlain, 1, 4), {}, dice_);
-    RunAndCut(site, [](Operator& owner) -> Task<> {
+    Machine machine(ConfigurationOf(Level::kPlain, 1, 4), {}, random_);
+    RunAndCut(machine, [](Operator& owner) -> Task<> {
       co_await owner.client().WriteAll();
-      Ledger& ledger = owner.stage().site.ledger;
-      io::TaskGroup trim(owner.stage().loop);
-      trim.Spawn(Trim(owner, {0, ledger.sectors()}));
+      ContentModel& model = owner.context().machine.model;
+      io::TaskGroup trim(owner.context().loop);
+      trim.Spawn(Trim(owner, {0, model.sectors()}));
       co_await owner.Pause(absl::Milliseconds(1));
-      const Ledger::Write zero =
-          ledger.BeginWrite({0, ledger.sectors()}, Ledger::Kind::kZero);
+      const ContentModel::Write zero =
+          model.BeginWrite({0, model.sectors()}, ContentModel::Kind::kZero);
       EXPECT_TRUE((co_await owner.array().Zero(
                        0, zero.sectors.bytes(),
                        {.durability = io::Durability::kDurable}))
                       .ok());
-      ledger.EndWrite(zero, Ledger::Outcome::kDurable);
-      owner.stage().boot.Cut();
+      model.EndWrite(zero, ContentModel::Outcome::kDurable);
+      owner.context().server_run.Cut();
       (co_await trim.Join()).IgnoreError();
     });
-    RunAndCut(site, Verify);
+    RunAndCut(machine, Verify);
   }
 }
 
 TEST_F(RareStatesTest, RowThatCannotBeWrittenFailsNoWriteToItsNeighbours) {
-  Site site(ShapeOf(Level::kRaid5, 4, 4), {}, dice_);
-  RunAndCut(site, [](Operator& owner) { return owner.Stop(); });
-  site.roster.Lose(site.roster.drives()[0]);
+  Machine machine(ConfigurationOf(Level::kRaid5, 4, 4), {}, random_);
+  RunAndCut(machine, [](Operator& owner) { return owner.Stop(); });
+  machine.drive_table.Lose(machine.drive_table.drives()[0]);
   // Row 1 is the second stripe of three pages.
-  site.unreadable.push_back({3 * kSectorsPerPage, 3 * kSectorsPerPage});
-  RunAndCut(site, [](Operator& owner) -> Task<> {
-    Disk& disk = owner.roster().drives()[1].disk;
+  machine.unreadable.push_back({3 * kSectorsPerPage, 3 * kSectorsPerPage});
+  RunAndCut(machine, [](Operator& owner) -> Task<> {
+    io::SimulatedDisk& disk = owner.drive_table().drives()[1].disk;
     const auto superblock =
-        co_await raid::ReadSuperblock(*owner.stage().boot.Attach(disk));
+        co_await raid::ReadSuperblock(*owner.context().server_run.Attach(disk));
     for (int round = 0; round < 50; ++round) {
       disk.faults().bad_page = superblock->data_offset / kSectorsPerPage + 1;
       co_await owner.client().Run(PageWrites(4, 4, 0));

@@ -7,17 +7,17 @@
 
 #include "gtest/gtest.h"
 #include "raid/start.h"
-#include "tools/crashtest/operator.h"
-#include "tools/crashtest/probe.h"
-#include "tools/crashtest/site.h"
-#include "tools/crashtest/watched_loop.h"
+#include "tools/crashtest/array/machine.h"
+#include "tools/crashtest/array/operator.h"
+#include "tools/crashtest/array/probe.h"
+#include "tools/crashtest/simulation/watched_loop.h"
 
 namespace nbdraid::crashtest {
 
 using Script = io::Task<> (*)(Operator&);
 
-inline Shape ShapeOf(raid::Level level, int members, uint64_t rows,
-                     int journals = 1) {
+inline ArrayConfiguration ConfigurationOf(raid::Level level, int members,
+                                          uint64_t rows, int journals = 1) {
   return {.geometry = {.level = level,
                        .members = members,
                        .chunk_bytes = io::kPageSize,
@@ -33,7 +33,7 @@ inline raid::Settings Hoarding(Operator& owner) {
           .writeback = {.high_watermark = 100, .running = false}};
 }
 
-inline Load PageWrites(uint64_t requests, uint64_t depth, uint64_t fua) {
+inline RequestMix PageWrites(uint64_t requests, uint64_t depth, uint64_t fua) {
   return {.requests = requests,
           .depth = depth,
           .unit = raid::kSectorsPerPage,
@@ -41,16 +41,16 @@ inline Load PageWrites(uint64_t requests, uint64_t depth, uint64_t fua) {
           .fua = fua};
 }
 
-// The ledger never hears its answer, so it may or may not take effect.
+// The content model never hears its answer, so it may or may not take effect.
 inline io::Task<absl::Status> Trim(Operator& owner, Sectors sectors) {
-  owner.stage().site.ledger.BeginWrite(sectors, Ledger::Kind::kTrim);
+  owner.context().machine.model.BeginWrite(sectors, ContentModel::Kind::kTrim);
   return owner.array().Trim(sectors.offset(), sectors.bytes(),
                             io::Durability::kVolatile);
 }
 
 // Makes durable all that the disks have, behind the array's back.
-inline void FlushDisks(Roster& roster) {
-  for (Drive& drive : roster.drives()) {
+inline void FlushDisks(DriveTable& drive_table) {
+  for (Drive& drive : drive_table.drives()) {
     drive.disk.EndFlush(drive.disk.BeginFlush(), /*succeeded=*/true);
   }
 }
@@ -61,19 +61,21 @@ class RecoveryTest : public ::testing::Test {
 
   // Starts the array, runs the script and cuts the power, or does so earlier at
   // the tripwire.
-  void RunAndCut(Site& site, Script script, Tripwire* tripwire = nullptr) {
-    Boot boot(loop_, dice_, report_, {.tripwire = tripwire});
-    loop_.RunWatched(Play({loop_, dice_, report_, boot, site}, script));
-    site.Crash(/*kill=*/false, dice_, report_);
+  void RunAndCut(Machine& machine, Script script,
+                 InjectionPoint* injection = nullptr) {
+    ServerRun server_run(loop_, random_, report_, {.injection = injection});
+    loop_.RunWatched(
+        Play({loop_, random_, report_, server_run, machine}, script));
+    machine.Crash(/*kill=*/false, random_, report_);
   }
 
-  static io::Task<> Play(Stage stage, Script script) {
-    const std::unique_ptr<tools::Stack> stack = co_await Start(stage, {});
+  static io::Task<> Play(RunContext context, Script script) {
+    const std::unique_ptr<tools::Stack> stack = co_await Start(context, {});
     if (stack == nullptr) co_return;
-    Operator owner(stage, *stack);
-    stage.boot.OnCut([&] { owner.Observe(); });
+    Operator owner(context, *stack);
+    context.server_run.OnCut([&] { owner.Observe(); });
     co_await script(owner);
-    stage.boot.Cut();
+    context.server_run.Cut();
     co_await owner.Stop();
   }
 
@@ -83,63 +85,65 @@ class RecoveryTest : public ::testing::Test {
     co_await owner.client().ReadAll();
   }
 
-  void CheckWithEveryLoss(Site& site) {
-    if (site.created) {
+  void CheckWithEveryLoss(Machine& machine) {
+    if (machine.created) {
       for (const Probe& probe :
-           ListProbes(site, /*members_only=*/false, dice_)) {
-        loop_.RunWatched(RunProbe(loop_, dice_, report_, site, probe));
+           ListProbes(machine, /*members_only=*/false, random_)) {
+        loop_.RunWatched(RunProbe(loop_, random_, report_, machine, probe));
       }
     }
-    RunAndCut(site, Verify);
+    RunAndCut(machine, Verify);
   }
 
-  void CutAtEveryPoint(const Shape& shape, Script script) {
-    Tripwire tripwire;
+  void CutAtEveryPoint(const ArrayConfiguration& config, Script script) {
+    InjectionPoint injection;
     for (uint64_t point = 0;
-         (point == 0 || tripwire.tripped()) && !report_.failure(); ++point) {
-      dice_ = Dice(1);
-      tripwire = {.point = point};
-      Site site(shape, {}, dice_);
-      RunAndCut(site, script, &tripwire);
-      CheckWithEveryLoss(site);
+         (point == 0 || injection.tripped()) && !report_.failure(); ++point) {
+      random_ = io::RandomSource(1);
+      injection = {.point = point};
+      Machine machine(config, {}, random_);
+      RunAndCut(machine, script, &injection);
+      CheckWithEveryLoss(machine);
     }
-    EXPECT_GT(tripwire.point, 10);
+    EXPECT_GT(injection.point, 10);
   }
 
-  raid::StartedArray Assemble(Site& site, Boot& boot,
+  raid::StartedArray Assemble(Machine& machine, ServerRun& server_run,
                               raid::StartOptions start) {
     raid::AssembleOptions options;
-    for (Drive& drive : site.roster.drives())
-      options.devices.push_back(boot.Attach(drive.disk));
+    for (Drive& drive : machine.drive_table.drives())
+      options.devices.push_back(server_run.Attach(drive.disk));
     return loop_.RunWatched(
         raid::AssembleArray(loop_, std::move(options), std::move(start)));
   }
 
-  raid::JournalReport Examine(Site& site) {
-    Boot boot(loop_, dice_, report_, {});
+  raid::JournalReport Examine(Machine& machine) {
+    ServerRun server_run(loop_, random_, report_, {});
     return loop_
         .RunWatched(raid::ExamineJournal(
-            loop_, boot.Attach(site.roster.drives().back().disk)))
+            loop_, server_run.Attach(machine.drive_table.drives().back().disk)))
         .value();
   }
 
-  raid::Superblock SuperblockOf(Disk& disk) {
-    Boot boot(loop_, dice_, report_, {});
-    return loop_.RunWatched(raid::ReadSuperblock(*boot.Attach(disk))).value();
+  raid::Superblock SuperblockOf(io::SimulatedDisk& disk) {
+    ServerRun server_run(loop_, random_, report_, {});
+    return loop_.RunWatched(raid::ReadSuperblock(*server_run.Attach(disk)))
+        .value();
   }
 
   // Zeros a sector of a journal's ring, behind the array's back.
-  void Erase(Disk& journal, uint64_t ring_sector) {
+  void Erase(io::SimulatedDisk& journal, uint64_t ring_sector) {
     const uint64_t ring = SuperblockOf(journal).data_offset;
-    const Change zeros = Change::Zeros((ring + ring_sector) * io::kSectorSize,
-                                       io::kSectorSize, /*as_hole=*/false);
+    const io::DiskChange zeros =
+        io::DiskChange::Zeros((ring + ring_sector) * io::kSectorSize,
+                              io::kSectorSize, /*as_hole=*/false);
     journal.EndWrite(journal.BeginWrite(zeros), io::Durability::kDurable);
   }
 
   Coverage coverage_;
   Report report_{coverage_, /*verbose=*/false};
   WatchedLoop loop_;
-  Dice dice_{1};
+  io::RandomSource random_{1};
 };
 
 }  // namespace nbdraid::crashtest

@@ -68,11 +68,11 @@ constexpr Names<Mode, 5> kModes{{{"simulated", Mode::kMixed},
 constexpr Names<Journals, 3> kJournals{{{"varied", Journals::kVaried},
                                         {"always", Journals::kAlways},
                                         {"never", Journals::kNever}}};
-constexpr Names<Defect, 4> kDefects{
-    {{"none", Defect::kNone},
-     {"ignores-flushes", Defect::kIgnoresFlushes},
-     {"ignores-superblock-flushes", Defect::kIgnoresSuperblockFlushes},
-     {"answers-early", Defect::kAnswersEarly}}};
+constexpr Names<io::DiskDefect, 4> kDefects{
+    {{"none", io::DiskDefect::kNone},
+     {"ignores-flushes", io::DiskDefect::kIgnoresFlushes},
+     {"ignores-superblock-flushes", io::DiskDefect::kIgnoresSuperblockFlushes},
+     {"answers-early", io::DiskDefect::kAnswersEarly}}};
 
 constexpr std::array<option, 16> kOptions{{
     {"mode", required_argument, nullptr, 'm'},
@@ -220,11 +220,11 @@ std::string ReplayArguments(const Campaign& campaign) {
     absl::StrAppend(&text, " --scenario=", campaign.scenario->name);
   if (campaign.journals != Journals::kVaried)
     absl::StrAppend(&text, " --journal=", NameOf(kJournals, campaign.journals));
-  if (campaign.defects.members != Defect::kNone) {
+  if (campaign.defects.members != io::DiskDefect::kNone) {
     absl::StrAppend(
         &text, " --member-defect=", NameOf(kDefects, campaign.defects.members));
   }
-  if (campaign.defects.journals != Defect::kNone) {
+  if (campaign.defects.journals != io::DiskDefect::kNone) {
     absl::StrAppend(&text, " --journal-defect=",
                     NameOf(kDefects, campaign.defects.journals));
   }

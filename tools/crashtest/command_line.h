@@ -4,7 +4,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "tools/crashtest/campaign.h"
+#include "tools/crashtest/campaign/campaign.h"
 
 namespace nbdraid::crashtest {
 

@@ -14,7 +14,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/time/clock.h"
 #include "glog/logging.h"
-#include "tools/crashtest/campaign.h"
+#include "tools/crashtest/campaign/campaign.h"
 #include "tools/crashtest/command_line.h"
 
 #pragma weak __sanitizer_set_death_callback

@@ -14,7 +14,7 @@ namespace {
 using io::Durability;
 using io::kSectorSize;
 using io::Task;
-using End = Scene::End;
+using End = ScenarioRunner::End;
 
 // Where a log lies in its ring, in bytes.
 struct Log {
@@ -32,15 +32,15 @@ struct Record {
   bool last = false;
 };
 
-Task<Log> FindLog(Scene& scene, const Drive& journal) {
-  Disk copy = journal.disk.CopyAs(journal.disk.info().name);
-  Report quiet = scene.report.Aside();
-  Boot boot(scene.loop, scene.dice, quiet,
-            {.slowest_microseconds = 1, .traced = false});
+Task<Log> FindLog(ScenarioRunner& runner, const Drive& journal) {
+  io::SimulatedDisk copy = journal.disk.CopyAs(journal.disk.info().name);
+  Report quiet = runner.report.Aside();
+  ServerRun server_run(runner.loop, runner.random, quiet,
+                       {.slowest_microseconds = 1, .traced = false});
   const absl::StatusOr<raid::JournalReport> log =
-      co_await raid::ExamineJournal(scene.loop, boot.Attach(copy));
+      co_await raid::ExamineJournal(runner.loop, server_run.Attach(copy));
   if (!log.ok()) {
-    scene.report.Fail("%s", log.status().ToString());
+    runner.report.Fail("%s", log.status().ToString());
     co_return Log{};
   }
   co_return Log{.ring = log->size_bytes,
@@ -49,51 +49,52 @@ Task<Log> FindLog(Scene& scene, const Drive& journal) {
 }
 
 // All the journals, or one of two.
-std::vector<Drive*> PickJournals(Scene& scene) {
-  std::vector<Drive*> journals = scene.Trusted(Use::kJournal);
-  scene.dice.Shuffle(journals);
-  if (journals.size() > 1 && scene.dice.OneIn(2)) journals.pop_back();
+std::vector<Drive*> PickJournals(ScenarioRunner& runner) {
+  std::vector<Drive*> journals = runner.Trusted(DriveRole::kJournal);
+  runner.random.Shuffle(journals);
+  if (journals.size() > 1 && runner.random.OneIn(2)) journals.pop_back();
   return journals;
 }
 
-Task<Blemish> InRing(Scene& scene, const Drive& journal, Blemish blemish) {
-  blemish.offset += co_await OffsetOf(scene, journal, raid::Row(0));
-  scene.report.Trace("  unreadable: %s %#x+%#x", journal.disk.info().name,
-                     blemish.offset, blemish.length);
-  co_return blemish;
+Task<io::BadRange> InRing(ScenarioRunner& runner, const Drive& journal,
+                          io::BadRange range) {
+  range.offset += co_await OffsetOf(runner, journal, raid::Row(0));
+  runner.report.Trace("  unreadable: %s %#x+%#x", journal.disk.info().name,
+                      range.offset, range.length);
+  co_return range;
 }
 
 Task<> Struggle(Operator& owner) {
   owner.set_troubled(true);
   RiskCut(owner);
   co_await owner.client().ReadAll();
-  if (owner.stage().dice.OneIn(2)) {
+  if (owner.context().random.OneIn(2)) {
     co_await owner.Pause(absl::Minutes(1));
     co_return;
   }
   // Writers must not wait for so long that rows may be given up.
-  io::TaskGroup load(owner.stage().loop);
+  io::TaskGroup load(owner.context().loop);
   load.Spawn(Work(owner));
   co_await owner.Pause(absl::Seconds(10));
-  for (Drive& drive : owner.roster().drives())
+  for (Drive& drive : owner.drive_table().drives())
     drive.disk.faults().unreadable.clear();
   (co_await load.Join()).IgnoreError();
 }
 
 // Each write gets a record of its own.
-Task<> WriteRecords(Scene& scene, Record& victim, Operator& owner) {
-  Dice& dice = scene.dice;
+Task<> WriteRecords(ScenarioRunner& runner, Record& victim, Operator& owner) {
+  io::RandomSource& random = runner.random;
   co_await Restore(owner);
-  co_await Hoard(owner);
-  const uint64_t count = dice.Skewed(12);
+  co_await DelayWriteBack(owner);
+  const uint64_t count = random.Skewed(12);
   const uint64_t chosen =
-      dice.Pick<uint64_t>({0, count - 1, dice.Below(count)});
-  for (uint64_t i = 0; i < count && owner.stage().boot.on(); ++i) {
+      random.Pick<uint64_t>({0, count - 1, random.Below(count)});
+  for (uint64_t i = 0; i < count && owner.context().server_run.on(); ++i) {
     const Sectors sectors =
-        PageSectors(dice.Below(scene.site.shape.geometry.array_pages()));
+        PageSectors(random.Below(runner.machine.config.geometry.array_pages()));
     if (i == chosen) {
-      const Drive& journal = *scene.Trusted(Use::kJournal).front();
-      victim = {sectors, (co_await FindLog(scene, journal)).head(),
+      const Drive& journal = *runner.Trusted(DriveRole::kJournal).front();
+      victim = {sectors, (co_await FindLog(runner, journal)).head(),
                 i + 1 == count};
     }
     co_await owner.client().WriteAt(sectors, Durability::kDurable);
@@ -102,53 +103,54 @@ Task<> WriteRecords(Scene& scene, Record& victim, Operator& owner) {
 
 }  // namespace
 
-Task<> UnreadableLog(Scene& scene) {
-  if (scene.site.roster.trusted_journals() == 0) co_return;
-  Dice& dice = scene.dice;
-  co_await scene.Run(FillLog, End::kCut);
-  if (scene.report.failure()) co_return;
-  const std::vector<Drive*> journals = PickJournals(scene);
-  const Log log = co_await FindLog(scene, *journals.front());
+Task<> UnreadableLog(ScenarioRunner& runner) {
+  if (runner.machine.drive_table.trusted_journals() == 0) co_return;
+  io::RandomSource& random = runner.random;
+  co_await runner.Run(FillLog, End::kCut);
+  if (runner.report.failure()) co_return;
+  const std::vector<Drive*> journals = PickJournals(runner);
+  const Log log = co_await FindLog(runner, *journals.front());
   const uint64_t sectors = (log.used + io::kPageSize) / kSectorSize;
-  const Blemish blemish{
-      (log.tail + dice.Below(sectors) * kSectorSize) % log.ring,
-      (dice.OneIn(2) ? 1 : dice.Skewed(sectors)) * kSectorSize};
+  const io::BadRange range{
+      (log.tail + random.Below(sectors) * kSectorSize) % log.ring,
+      (random.OneIn(2) ? 1 : random.Skewed(sectors)) * kSectorSize};
   for (Drive* journal : journals) {
     journal->disk.faults().unreadable = {
-        co_await InRing(scene, *journal, blemish)};
+        co_await InRing(runner, *journal, range)};
   }
-  co_await scene.Try(Struggle, End::kEither);
+  co_await runner.Try(Struggle, End::kEither);
   for (Drive* journal : journals) journal->disk.faults() = {};
-  scene.report.Count(Event::kLogUnreadable);
+  runner.report.Count(Event::kLogUnreadable);
 }
 
-Task<> BadLogSector(Scene& scene) {
-  if (scene.site.roster.trusted_journals() == 0) co_return;
+Task<> BadLogSector(ScenarioRunner& runner) {
+  if (runner.machine.drive_table.trusted_journals() == 0) co_return;
   Record victim;
-  co_await scene.Run(
-      std::bind_front(WriteRecords, std::ref(scene), std::ref(victim)),
+  co_await runner.Run(
+      std::bind_front(WriteRecords, std::ref(runner), std::ref(victim)),
       End::kCut);
-  if (scene.report.failure()) co_return;
-  const std::vector<Drive*> journals = PickJournals(scene);
-  const Log log = co_await FindLog(scene, *journals.front());
+  if (runner.report.failure()) co_return;
+  const std::vector<Drive*> journals = PickJournals(runner);
+  const Log log = co_await FindLog(runner, *journals.front());
   // The first record, the victim's, or one that the cut did not let be written.
   const uint64_t record =
-      scene.dice.Pick({log.tail, victim.offset, log.head()});
+      runner.random.Pick({log.tail, victim.offset, log.head()});
   // No later record vouches for the last, so its data may go bad as well.
   const uint64_t pages = victim.last && record == victim.offset ? 2 : 1;
   const uint64_t offset =
-      (record + scene.dice.Below(pages * raid::kSectorsPerPage) * kSectorSize) %
+      (record +
+       runner.random.Below(pages * raid::kSectorsPerPage) * kSectorSize) %
       log.ring;
   for (Drive* journal : journals) {
     journal->disk.faults().bad_sectors = {
-        co_await InRing(scene, *journal, {offset})};
+        co_await InRing(runner, *journal, {offset})};
   }
-  if (journals.size() == scene.Trusted(Use::kJournal).size()) {
-    scene.mode.may_need_force = true;
+  if (journals.size() == runner.Trusted(DriveRole::kJournal).size()) {
+    runner.mode.may_need_force = true;
     if (record == victim.offset)
-      scene.site.ledger.Excuse(victim.sectors, Ledger::Damage::kStale);
+      runner.machine.model.Excuse(victim.sectors, ContentModel::Damage::kStale);
   }
-  scene.report.Count(Event::kLogBadSector);
+  runner.report.Count(Event::kLogBadSector);
 }
 
 }  // namespace nbdraid::crashtest

@@ -6,14 +6,14 @@
 #include <vector>
 
 #include "io/sync.h"
+#include "tools/crashtest/array/incidents.h"
 #include "tools/crashtest/scenarios/restore.h"
-#include "tools/crashtest/stories.h"
 
 namespace nbdraid::crashtest {
 namespace {
 
 using io::Task;
-using End = Scene::End;
+using End = ScenarioRunner::End;
 
 // After a crash, a younger copy cannot be told from a disk that lost its cache.
 constexpr absl::Duration kTellableAge = absl::Seconds(15);
@@ -23,17 +23,19 @@ struct Twins {
   Drive* copy = nullptr;
 };
 
-Drive& PickDevice(Scene& scene) {
-  std::vector<Drive*> drives = scene.Trusted(Use::kJournal);
-  if (!scene.site.shape.plain() && (drives.empty() || !scene.dice.OneIn(3)))
-    drives = scene.Trusted(Use::kMember);
-  return *scene.dice.Pick(drives);
+Drive& PickDevice(ScenarioRunner& runner) {
+  std::vector<Drive*> drives = runner.Trusted(DriveRole::kJournal);
+  if (!runner.machine.config.plain() &&
+      (drives.empty() || !runner.random.OneIn(3)))
+    drives = runner.Trusted(DriveRole::kMember);
+  return *runner.random.Pick(drives);
 }
 
 Task<> WriteAPage(Operator& owner) {
-  const Stage& stage = owner.stage();
+  const RunContext& context = owner.context();
   return owner.client().WriteAt(
-      PageSectors(stage.dice.Below(stage.site.shape.geometry.array_pages())),
+      PageSectors(
+          context.random.Below(context.machine.config.geometry.array_pages())),
       io::Durability::kDurable);
 }
 
@@ -42,40 +44,42 @@ Task<> WorkAndWrite(Operator& owner) {
   co_await WriteAPage(owner);
 }
 
-Task<> CopyAndGoOn(Scene& scene, Twins& twins, bool age, Operator& owner) {
-  Dice& dice = scene.dice;
+Task<> CopyAndGoOn(ScenarioRunner& runner, Twins& twins, bool age,
+                   Operator& owner) {
+  io::RandomSource& random = runner.random;
   co_await Restore(owner);
   co_await Tune(owner);
-  io::TaskGroup load(scene.loop);
+  io::TaskGroup load(runner.loop);
   load.Spawn(Work(owner));
   if (co_await owner.Pause(absl::Milliseconds(200))) {
-    twins.original = &PickDevice(scene);
-    twins.copy = &scene.site.roster.NewCopy(*twins.original);
-    scene.report.Trace("  taken: %s", twins.copy->disk.info().name);
+    twins.original = &PickDevice(runner);
+    twins.copy = &runner.machine.drive_table.NewCopy(*twins.original);
+    runner.report.Trace("  taken: %s", twins.copy->disk.info().name);
   }
   (co_await load.Join()).IgnoreError();
   co_await WorkAndWrite(owner);
-  const absl::Time end = scene.loop.Now() + kTellableAge;
-  const bool busy = dice.OneIn(2);
-  while (age && scene.loop.Now() < end &&
+  const absl::Time end = runner.loop.Now() + kTellableAge;
+  const bool busy = random.OneIn(2);
+  while (age && runner.loop.Now() < end &&
          co_await Wait(owner, absl::Seconds(2))) {
     if (busy) co_await WriteAPage(owner);
   }
 }
 
-Task<> ReAddCopy(Scene& scene, Twins& twins, Operator& owner) {
-  co_await CopyAndGoOn(scene, twins, /*age=*/true, owner);
-  if (!owner.stage().boot.on() || twins.original->use != Use::kMember)
+Task<> ReAddCopy(ScenarioRunner& runner, Twins& twins, Operator& owner) {
+  co_await CopyAndGoOn(runner, twins, /*age=*/true, owner);
+  if (!owner.context().server_run.on() ||
+      twins.original->role != DriveRole::kMember)
     co_return;
   const int number = NumberOf(owner, *twins.original).value_or(-1);
-  scene.site.roster.Lose(*twins.original);
+  runner.machine.drive_table.Lose(*twins.original);
   if (!co_await owner.Do("fail", owner.array().Fail(number)) ||
       !co_await owner.Do("remove", owner.array().Remove(number))) {
     co_return;
   }
   // It may be refused, or rebuilt.
   (co_await owner.array().ReAdd(Plug(owner, *twins.copy))).IgnoreError();
-  scene.report.Count(Event::kCopyReAdded);
+  runner.report.Count(Event::kCopyReAdded);
   co_await owner.WaitForSync();
 }
 
@@ -85,98 +89,101 @@ Task<> ReadAndCheck(Operator& owner) {
   co_await ReadStrictly(owner);
 }
 
-Task<> AddAlias(Scene& scene, Operator& owner) {
-  Dice& dice = scene.dice;
+Task<> AddAlias(ScenarioRunner& runner, Operator& owner) {
+  io::RandomSource& random = runner.random;
   co_await Tune(owner);
-  io::TaskGroup load(scene.loop);
+  io::TaskGroup load(runner.loop);
   load.Spawn(Work(owner));
   if (co_await owner.Pause(absl::Milliseconds(50))) {
     const raid::DevicePtr alias =
-        owner.stage().boot.AttachAlias(PickDevice(scene).disk);
+        owner.context().server_run.AttachAlias(PickDevice(runner).disk);
     absl::Status status;
-    if (dice.OneIn(2)) {
+    if (random.OneIn(2)) {
       status = co_await owner.array().Add(alias);
-    } else if (dice.OneIn(2)) {
+    } else if (random.OneIn(2)) {
       status = co_await owner.array().ReAdd(alias);
     } else {
       status = co_await owner.stack().AddJournal(alias);
     }
     if (status.ok()) {
-      scene.report.Fail("%s was added, though it is in use",
-                        alias->info().name);
+      runner.report.Fail("%s was added, though it is in use",
+                         alias->info().name);
     }
-    scene.report.Count(Event::kAliasAdded);
+    runner.report.Count(Event::kAliasAdded);
   }
   (co_await load.Join()).IgnoreError();
 }
 
-Task<> RunOnHalf(Scene& half, std::span<Drive* const> others) {
-  for (const Drive* other : others) half.site.roster.Lose(half.Named(*other));
-  for (uint64_t runs = half.dice.Between(1, 3); runs > 0; --runs)
+Task<> RunOnHalf(ScenarioRunner& half, std::span<Drive* const> others) {
+  for (const Drive* other : others)
+    half.machine.drive_table.Lose(half.Named(*other));
+  for (uint64_t runs = half.random.Between(1, 3); runs > 0; --runs)
     co_await half.Run(WorkAndWrite, End::kEither);
 }
 
 Task<> Object(Operator& owner) {
-  owner.stage().report.Fail(
+  owner.context().report.Fail(
       "halves that were written apart start without --force");
   co_return;
 }
 
 }  // namespace
 
-Task<> OldCopy(Scene& scene) {
-  Dice& dice = scene.dice;
-  if (scene.site.shape.plain() && scene.site.roster.trusted_journals() == 0)
+Task<> OldCopy(ScenarioRunner& runner) {
+  io::RandomSource& random = runner.random;
+  if (runner.machine.config.plain() &&
+      runner.machine.drive_table.trusted_journals() == 0)
     co_return;
   Twins twins;
-  if (dice.OneIn(scene.site.shape.bitmap ? 2 : 8)) {
-    co_await scene.Run(
-        std::bind_front(ReAddCopy, std::ref(scene), std::ref(twins)),
+  if (random.OneIn(runner.machine.config.bitmap ? 2 : 8)) {
+    co_await runner.Run(
+        std::bind_front(ReAddCopy, std::ref(runner), std::ref(twins)),
         End::kEither);
     co_return;
   }
-  const bool crash = dice.OneIn(2);
-  co_await scene.Run(
-      std::bind_front(CopyAndGoOn, std::ref(scene), std::ref(twins), crash),
+  const bool crash = random.OneIn(2);
+  co_await runner.Run(
+      std::bind_front(CopyAndGoOn, std::ref(runner), std::ref(twins), crash),
       crash ? End::kCut : End::kStop);
-  if (scene.report.failure()) co_return;
+  if (runner.report.failure()) co_return;
 
-  Scene mistake = scene;
+  ScenarioRunner mistake = runner;
   mistake.Named(*twins.copy).away = false;
-  mistake.site.roster.Lose(mistake.Named(*twins.original));
+  mistake.machine.drive_table.Lose(mistake.Named(*twins.original));
   mistake.mode = {};
-  scene.report.Count(Event::kCopyInPlace);
+  runner.report.Count(Event::kCopyInPlace);
   co_await mistake.Run(ReadAndCheck, End::kCut);
 
   twins.copy->away = false;
-  scene.report.Count(Event::kCopyBeside);
-  co_await scene.Try(WorkAndWrite, End::kEither);
+  runner.report.Count(Event::kCopyBeside);
+  co_await runner.Try(WorkAndWrite, End::kEither);
   twins.copy->away = true;
 }
 
-Task<> Alias(Scene& scene) {
-  Drive& drive = PickDevice(scene);
+Task<> Alias(ScenarioRunner& runner) {
+  Drive& drive = PickDevice(runner);
   drive.aliased = true;
-  scene.report.Count(Event::kAliasAssembled);
-  co_await scene.Try(WorkAndWrite, End::kStop);
+  runner.report.Count(Event::kAliasAssembled);
+  co_await runner.Try(WorkAndWrite, End::kStop);
   drive.aliased = false;
-  co_await scene.Run(std::bind_front(AddAlias, std::ref(scene)), End::kEither);
+  co_await runner.Run(std::bind_front(AddAlias, std::ref(runner)),
+                      End::kEither);
 }
 
-Task<> Halves(Scene& scene) {
-  co_await scene.Run(Restore, End::kStop);
-  if (scene.report.failure()) co_return;
-  std::erase_if(scene.site.roster.drives(),
+Task<> Halves(ScenarioRunner& runner) {
+  co_await runner.Run(Restore, End::kStop);
+  if (runner.report.failure()) co_return;
+  std::erase_if(runner.machine.drive_table.drives(),
                 [](const Drive& drive) { return !drive.trusted(); });
-  std::vector<Drive*> members = scene.Trusted(Use::kMember);
-  scene.dice.Shuffle(members);
+  std::vector<Drive*> members = runner.Trusted(DriveRole::kMember);
+  runner.random.Shuffle(members);
   const auto ours = std::span(members).first(members.size() / 2);
   const auto theirs = std::span(members).last(members.size() / 2);
 
-  Scene other = scene;
-  for (Drive* journal : other.Trusted(Use::kJournal))
-    other.site.roster.Lose(*journal);
-  co_await RunOnHalf(scene, theirs);
+  ScenarioRunner other = runner;
+  for (Drive* journal : other.Trusted(DriveRole::kJournal))
+    other.machine.drive_table.Lose(*journal);
+  co_await RunOnHalf(runner, theirs);
   co_await RunOnHalf(other, ours);
 
   for (Drive* drive : theirs) {
@@ -184,12 +191,12 @@ Task<> Halves(Scene& scene) {
     drive->away = false;
   }
   // Whichever half the array might choose is the wrong one.
-  std::vector<Drive*> trusted = scene.Trusted(Use::kJournal);
+  std::vector<Drive*> trusted = runner.Trusted(DriveRole::kJournal);
   trusted.insert(trusted.end(), ours.begin(), ours.end());
-  for (Drive* drive : trusted) drive->standing = Standing::kJoining;
-  scene.report.Count(Event::kHalves);
-  co_await scene.Try(Object, End::kCut);
-  for (Drive* drive : trusted) drive->standing = Standing::kTrusted;
+  for (Drive* drive : trusted) drive->state = DriveState::kJoining;
+  runner.report.Count(Event::kHalves);
+  co_await runner.Try(Object, End::kCut);
+  for (Drive* drive : trusted) drive->state = DriveState::kTrusted;
   for (Drive* drive : theirs) drive->away = true;
 
   // Force takes the half that ran last.
@@ -201,11 +208,11 @@ Task<> Halves(Scene& scene) {
   co_await CheckRecoverable(other);
 
   // The half that was left out must not win when the new members are missing.
-  for (Drive* member : other.Trusted(Use::kMember)) {
+  for (Drive* member : other.Trusted(DriveRole::kMember)) {
     if (std::ranges::none_of(theirs, [&](const Drive* one) {
           return &other.Named(*one) == member;
         })) {
-      other.site.roster.Lose(*member);
+      other.machine.drive_table.Lose(*member);
     }
   }
   co_await other.Try(ReadStrictly, End::kCut);

@@ -2,7 +2,7 @@
 #define NBDRAID_TOOLS_CRASHTEST_SCENARIOS_DROPOUTS_H_
 
 #include "io/task.h"
-#include "tools/crashtest/scenarios/scene.h"
+#include "tools/crashtest/scenarios/scenario_runner.h"
 
 namespace nbdraid::crashtest {
 
@@ -11,13 +11,13 @@ namespace nbdraid::crashtest {
 
 // No more members than the level allows. They are re-added, up to minutes
 // later.
-io::Task<> MemberReturns(Scene& scene);
+io::Task<> MemberReturns(ScenarioRunner& runner);
 // More than that, at one instant, perhaps after others and with the journal.
-io::Task<> MembersReturn(Scene& scene);
+io::Task<> MembersReturn(ScenarioRunner& runner);
 // The journal, perhaps with the only copy of some data.
-io::Task<> JournalReturns(Scene& scene);
+io::Task<> JournalReturns(ScenarioRunner& runner);
 // Devices that are not there yet when the array is assembled.
-io::Task<> LateDevice(Scene& scene);
+io::Task<> LateDevice(ScenarioRunner& runner);
 
 }  // namespace nbdraid::crashtest
 

@@ -4,70 +4,73 @@
 #include <functional>
 #include <vector>
 
+#include "tools/crashtest/array/incidents.h"
 #include "tools/crashtest/scenarios/restore.h"
-#include "tools/crashtest/stories.h"
 
 namespace nbdraid::crashtest {
 namespace {
 
 using io::Task;
 using raid::Metadata;
-using End = Scene::End;
+using End = ScenarioRunner::End;
 
-Metadata DrawMetadata(Dice& dice) {
-  return dice.Pick({Metadata::k10, Metadata::k11, Metadata::k12});
+Metadata DrawMetadata(io::RandomSource& random) {
+  return random.Pick({Metadata::k10, Metadata::k11, Metadata::k12});
 }
 
-// Blank disks for an array like the scene's, to be created a little later.
-Task<Site> NewSite(Scene& scene, bool same_uuid) {
-  const Drive& member = *scene.Trusted(Use::kMember).front();
-  raid::Uuid uuid = (co_await Peek(scene, member)).array_uuid;
+// Blank disks for an array like the runner's, to be created a little later.
+Task<Machine> NewMachine(ScenarioRunner& runner, bool same_uuid) {
+  const Drive& member = *runner.Trusted(DriveRole::kMember).front();
+  raid::Uuid uuid = (co_await Peek(runner, member)).array_uuid;
   uuid[0] += same_uuid ? 0 : 1;
-  Shape shape = scene.site.shape.Sound(scene.site.shape.journals > 0);
-  shape.metadata = DrawMetadata(scene.dice);
-  Site site(shape, {}, scene.dice);
-  site.uuid = uuid;
-  co_await scene.loop.Sleep(absl::Seconds(2));
-  co_return site;
+  ArrayConfiguration config =
+      runner.machine.config.Sound(runner.machine.config.journals > 0);
+  config.metadata = DrawMetadata(runner.random);
+  Machine machine(config, {}, runner.random);
+  machine.uuid = uuid;
+  co_await runner.loop.Sleep(absl::Seconds(2));
+  co_return machine;
 }
 
 // The array may be refused, but must not take the stranger for its own.
-Task<> Offer(Scene scene, const Drive& stranger) {
-  Drive& offered = scene.Named(stranger);
+Task<> Offer(ScenarioRunner runner, const Drive& stranger) {
+  Drive& offered = runner.Named(stranger);
   offered.away = false;
-  for (Drive* drive : scene.Trusted(offered.use)) {
+  for (Drive* drive : runner.Trusted(offered.role)) {
     const bool rival =
-        offered.use == Use::kJournal || drive->slot == offered.slot;
-    if (rival && scene.dice.OneIn(2)) scene.site.roster.Lose(*drive);
+        offered.role == DriveRole::kJournal || drive->slot == offered.slot;
+    if (rival && runner.random.OneIn(2))
+      runner.machine.drive_table.Lose(*drive);
   }
-  scene.report.Count(Event::kStrangerOffered);
-  co_await scene.Try(ReadStrictly, End::kCut);
+  runner.report.Count(Event::kStrangerOffered);
+  co_await runner.Try(ReadStrictly, End::kCut);
 }
 
-// One of `other`'s devices, as a disk that the scene's owner has lying about.
-Drive& Borrow(Scene& scene, Scene& other) {
-  const std::vector<Drive*> journals = other.Trusted(Use::kJournal);
-  const Drive& original = *scene.dice.Pick(
-      !journals.empty() && scene.dice.OneIn(3) ? journals
-                                               : other.Trusted(Use::kMember));
-  Drive& copy = scene.site.roster.NewCopy(original);
+// One of `other`'s devices, as a disk that the runner's owner has lying about.
+Drive& Borrow(ScenarioRunner& runner, ScenarioRunner& other) {
+  const std::vector<Drive*> journals = other.Trusted(DriveRole::kJournal);
+  const Drive& original =
+      *runner.random.Pick(!journals.empty() && runner.random.OneIn(3)
+                              ? journals
+                              : other.Trusted(DriveRole::kMember));
+  Drive& copy = runner.machine.drive_table.NewCopy(original);
   copy.slot = original.slot;
   return copy;
 }
 
-Task<> Adopt(Scene& scene, Drive& stranger, Operator& owner) {
+Task<> Adopt(ScenarioRunner& runner, Drive& stranger, Operator& owner) {
   co_await Restore(owner);
-  if (!owner.stage().boot.on()) co_return;
-  if (stranger.use == Use::kMember) {
+  if (!owner.context().server_run.on()) co_return;
+  if (stranger.role == DriveRole::kMember) {
     co_await FailAndRemove(owner);
     co_await owner.Do("add", owner.array().Add(Plug(owner, stranger)));
-  } else if (owner.roster().trusted_journals() == 2) {
+  } else if (owner.drive_table().trusted_journals() == 2) {
     co_return;
   } else if (co_await owner.Do("add a journal", owner.stack().AddJournal(
                                                     Plug(owner, stranger)))) {
-    stranger.standing = Standing::kTrusted;
+    stranger.state = DriveState::kTrusted;
   }
-  scene.report.Count(Event::kStrangerAdded);
+  runner.report.Count(Event::kStrangerAdded);
   RiskCut(owner);
   co_await TuneAndWork(owner);
 }
@@ -85,16 +88,16 @@ struct Label {
   io::Buffer page{io::kPageSize};
 };
 
-Task<> WriteLabel(Scene& scene, Label& label, Operator& owner) {
+Task<> WriteLabel(ScenarioRunner& runner, Label& label, Operator& owner) {
   co_await TuneAndWork(owner);
   raid::Superblock inner =
-      co_await Peek(scene, PickTrusted(owner, Use::kMember));
+      co_await Peek(runner, PickTrusted(owner, DriveRole::kMember));
   co_await Wait(owner, absl::Seconds(2));
-  const uint64_t sectors = scene.site.shape.sectors();
-  const Metadata metadata = DrawMetadata(scene.dice);
+  const uint64_t sectors = runner.machine.config.sectors();
+  const Metadata metadata = DrawMetadata(runner.random);
   ++inner.array_uuid[0];
   ++inner.device_uuid[0];
-  inner.created = scene.loop.Now();
+  inner.created = runner.loop.Now();
   inner.features = inner.bad_block_sectors = 0;
   inner.super_offset =
       raid::SuperblockSector(metadata, sectors * io::kSectorSize);
@@ -105,14 +108,14 @@ Task<> WriteLabel(Scene& scene, Label& label, Operator& owner) {
   label.offset = inner.super_offset * io::kSectorSize;
   raid::EncodeSuperblock(inner, label.page.bytes());
 
-  // The ledger knows only stamps, so ReadLabel checks this page.
-  scene.site.ledger.Excuse({inner.super_offset, raid::kSectorsPerPage},
-                           Ledger::Damage::kGarbage);
+  // The content model knows only stamps, so ReadLabel checks this page.
+  runner.machine.model.Excuse({inner.super_offset, raid::kSectorsPerPage},
+                              ContentModel::Damage::kGarbage);
   co_await owner.Do("write a superblock", owner.stack().cache().Write(
                                               label.offset, label.page.bytes(),
                                               io::Durability::kDurable));
   co_await owner.Drain();
-  scene.report.Count(Event::kInnerSuperblock);
+  runner.report.Count(Event::kInnerSuperblock);
 }
 
 Task<> ReadLabel(const Label& label, Operator& owner) {
@@ -120,55 +123,56 @@ Task<> ReadLabel(const Label& label, Operator& owner) {
   if (co_await owner.Do("read the superblock",
                         owner.array().Read(label.offset, page.bytes())) &&
       !std::ranges::equal(page.bytes(), label.page.bytes())) {
-    owner.stage().report.Fail("the client's superblock has changed");
+    owner.context().report.Fail("the client's superblock has changed");
   }
 }
 
 }  // namespace
 
-Task<> Stranger(Scene& scene) {
-  Scene other{scene.loop, scene.dice, scene.report,
-              co_await NewSite(scene, scene.dice.OneIn(2))};
+Task<> Stranger(ScenarioRunner& runner) {
+  ScenarioRunner other{runner.loop, runner.random, runner.report,
+                       co_await NewMachine(runner, runner.random.OneIn(2))};
   co_await other.Run(TuneAndWork, End::kEither);
-  if (scene.report.failure()) co_return;
-  Drive& stranger = Borrow(scene, other);
-  co_await Offer(scene, stranger);
-  co_await scene.Run(
-      std::bind_front(Adopt, std::ref(scene), std::ref(stranger)),
+  if (runner.report.failure()) co_return;
+  Drive& stranger = Borrow(runner, other);
+  co_await Offer(runner, stranger);
+  co_await runner.Run(
+      std::bind_front(Adopt, std::ref(runner), std::ref(stranger)),
       End::kEither);
 }
 
-Task<> CreatedOver(Scene& scene) {
-  Scene old = scene;
-  scene.site = co_await NewSite(scene, /*same_uuid=*/true);
-  for (const Use use : {Use::kMember, Use::kJournal}) {
-    std::vector<Drive*> used = old.Trusted(use);
-    scene.dice.Shuffle(used);
-    for (Drive* drive : scene.site.roster.Select(use, Standing::kJoining)) {
+Task<> CreatedOver(ScenarioRunner& runner) {
+  ScenarioRunner old = runner;
+  runner.machine = co_await NewMachine(runner, /*same_uuid=*/true);
+  for (const DriveRole role : {DriveRole::kMember, DriveRole::kJournal}) {
+    std::vector<Drive*> used = old.Trusted(role);
+    runner.random.Shuffle(used);
+    for (Drive* drive :
+         runner.machine.drive_table.Select(role, DriveState::kJoining)) {
       if (used.empty()) break;
       drive->disk = used.back()->disk.CopyAs(drive->disk.info().name);
       used.pop_back();
     }
   }
   // New writes must not bear the stamps of old ones.
-  scene.site.ledger = old.site.ledger;
-  scene.site.ledger.Excuse({0, scene.site.ledger.sectors()},
-                           Ledger::Damage::kGarbage);
-  scene.site.shape.assume_clean = false;
-  scene.report.Count(Event::kCreatedOver);
-  co_await scene.Run(Rewrite, End::kEither);
-  if (scene.report.failure()) co_return;
-  const Drive& leftover = Borrow(scene, old);
-  co_await Offer(scene, leftover);
+  runner.machine.model = old.machine.model;
+  runner.machine.model.Excuse({0, runner.machine.model.sectors()},
+                              ContentModel::Damage::kGarbage);
+  runner.machine.config.assume_clean = false;
+  runner.report.Count(Event::kCreatedOver);
+  co_await runner.Run(Rewrite, End::kEither);
+  if (runner.report.failure()) co_return;
+  const Drive& leftover = Borrow(runner, old);
+  co_await Offer(runner, leftover);
 }
 
-Task<> InnerSuperblock(Scene& scene) {
+Task<> InnerSuperblock(ScenarioRunner& runner) {
   Label label;
-  co_await scene.Run(Restore, End::kStop);
-  co_await scene.Run(
-      std::bind_front(WriteLabel, std::ref(scene), std::ref(label)),
+  co_await runner.Run(Restore, End::kStop);
+  co_await runner.Run(
+      std::bind_front(WriteLabel, std::ref(runner), std::ref(label)),
       End::kEither);
-  co_await scene.Run(std::bind_front(ReadLabel, std::cref(label)), End::kStop);
+  co_await runner.Run(std::bind_front(ReadLabel, std::cref(label)), End::kStop);
 }
 
 }  // namespace nbdraid::crashtest

@@ -4,8 +4,8 @@
 #include <utility>
 #include <vector>
 
-#include "tools/crashtest/probe.h"
-#include "tools/crashtest/stories.h"
+#include "tools/crashtest/array/incidents.h"
+#include "tools/crashtest/array/probe.h"
 
 namespace nbdraid::crashtest {
 namespace {
@@ -18,15 +18,15 @@ constexpr absl::Duration kGrace = absl::Minutes(1);
 // Runs a command for whose failure there is no excuse.
 Task<bool> Insist(Operator& owner, const char* what,
                   Task<absl::Status> command) {
-  const Stage& stage = owner.stage();
-  if (!stage.boot.on()) co_return false;
-  stage.report.Trace("  owner > %s", what);
+  const RunContext& context = owner.context();
+  if (!context.server_run.on()) co_return false;
+  context.report.Trace("  owner > %s", what);
   const absl::Status status = co_await command;
-  if (stage.boot.on() && !status.ok()) {
-    stage.report.Fail("%s fails though the trouble is over: %s", what,
-                      status.ToString());
+  if (context.server_run.on() && !status.ok()) {
+    context.report.Fail("%s fails though the trouble is over: %s", what,
+                        status.ToString());
   }
-  co_return stage.boot.on();
+  co_return context.server_run.on();
 }
 
 Task<bool> ReplaceMembers(Operator& owner) {
@@ -36,7 +36,8 @@ Task<bool> ReplaceMembers(Operator& owner) {
   for (const raid::DeviceStatus& device : status.devices)
     wanted += device.wants_replacement ? 1 : 0;
   for (; wanted > 0; --wanted) {
-    Drive& drive = owner.roster().NewDrive(Use::kMember, owner.stage().dice);
+    Drive& drive = owner.drive_table().NewDrive(DriveRole::kMember,
+                                                owner.context().random);
     if (!co_await Insist(owner, "add", owner.array().Add(Plug(owner, drive))))
       co_return false;
   }
@@ -44,7 +45,7 @@ Task<bool> ReplaceMembers(Operator& owner) {
 }
 
 void ExpectWhole(Operator& owner) {
-  Report& report = owner.stage().report;
+  Report& report = owner.context().report;
   const raid::ArrayStatus status = owner.array().Status();
   if (!status.journal.lost.empty())
     report.Fail("data is listed as lost, though the journal still has it");
@@ -74,7 +75,7 @@ Task<> Restore(Operator& owner) {
     co_return;
   }
   // The check may itself find that a member has to go.
-  if (!owner.stage().site.shape.plain() &&
+  if (!owner.context().machine.config.plain() &&
       (!co_await Insist(
            owner, "check",
            owner.array().SetSyncAction(raid::SyncAction::kCheck)) ||
@@ -95,30 +96,30 @@ Task<> RestoreIfRunning(Operator& owner) {
   co_await Restore(owner);
 }
 
-Task<> CheckRecoverable(Scene& scene) {
-  scene.report.Trace("--- the trouble is over");
-  if (!scene.site.unreadable.empty()) {
-    co_await scene.Run(ReadWhatIsLeft, Scene::End::kCut);
+Task<> CheckRecoverable(ScenarioRunner& runner) {
+  runner.report.Trace("--- the trouble is over");
+  if (!runner.machine.unreadable.empty()) {
+    co_await runner.Run(ReadWhatIsLeft, ScenarioRunner::End::kCut);
     co_return;
   }
-  while (scene.dice.OneIn(3)) {
-    const uint64_t requests = 20 * scene.site.roster.drives().size();
-    co_await scene.Run(Restore, Scene::End::kCut,
-                       scene.dice.Between(1, requests));
-    scene.report.Count(Event::kInRestore);
+  while (runner.random.OneIn(3)) {
+    const uint64_t requests = 20 * runner.machine.drive_table.drives().size();
+    co_await runner.Run(Restore, ScenarioRunner::End::kCut,
+                        runner.random.Between(1, requests));
+    runner.report.Count(Event::kInRestore);
   }
-  co_await scene.Run(Restore, Scene::End::kStop);
-  if (scene.report.failure()) co_return;
-  Site copy = scene.site;
-  for (Drive& drive : copy.roster.drives()) drive.away = !drive.trusted();
+  co_await runner.Run(Restore, ScenarioRunner::End::kStop);
+  if (runner.report.failure()) co_return;
+  Machine copy = runner.machine;
+  for (Drive& drive : copy.drive_table.drives()) drive.away = !drive.trusted();
   std::vector<Drive*> members =
-      copy.roster.Select(Use::kMember, Standing::kTrusted);
-  scene.dice.Shuffle(members);
-  members.resize(copy.shape.geometry.parity_members());
-  for (Drive* member : members) copy.roster.Lose(*member);
-  co_await RunProbe(scene.loop, scene.dice, scene.report, std::move(copy),
+      copy.drive_table.Select(DriveRole::kMember, DriveState::kTrusted);
+  runner.random.Shuffle(members);
+  members.resize(copy.config.geometry.parity_members());
+  for (Drive* member : members) copy.drive_table.Lose(*member);
+  co_await RunProbe(runner.loop, runner.random, runner.report, std::move(copy),
                     {.mode = {.read_only = true, .excuse_nothing = true}});
-  scene.report.Count(Event::kRecovered, !scene.report.failure());
+  runner.report.Count(Event::kRecovered, !runner.report.failure());
 }
 
 }  // namespace nbdraid::crashtest

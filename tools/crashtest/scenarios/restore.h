@@ -2,7 +2,7 @@
 #define NBDRAID_TOOLS_CRASHTEST_SCENARIOS_RESTORE_H_
 
 #include "io/task.h"
-#include "tools/crashtest/scenarios/scene.h"
+#include "tools/crashtest/scenarios/scenario_runner.h"
 
 namespace nbdraid::crashtest {
 
@@ -13,14 +13,14 @@ namespace nbdraid::crashtest {
 // the members that are out or ask for it, and runs a check. No request may
 // fail, and nothing may stay listed as lost or bad.
 io::Task<> Restore(Operator& owner);
-// The same after trouble in this boot, unless the array needs a restart.
+// The same after trouble in this run, unless the array needs a restart.
 io::Task<> RestoreIfRunning(Operator& owner);
 
 // Assembles the array and restores it, perhaps with cuts in that, and then
-// reads it with as many members lost as its level allows. If the site has pages
-// that may fairly have been given up, it only reads: the rest must be there,
-// and none may be wrong.
-io::Task<> CheckRecoverable(Scene& scene);
+// reads it with as many members lost as its level allows. If the machine has
+// pages that may fairly have been given up, it only reads: the rest must be
+// there, and none may be wrong.
+io::Task<> CheckRecoverable(ScenarioRunner& runner);
 
 }  // namespace nbdraid::crashtest
 

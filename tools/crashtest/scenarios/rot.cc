@@ -11,28 +11,29 @@ namespace {
 
 using io::Task;
 using raid::SyncAction;
-using End = Scene::End;
+using End = ScenarioRunner::End;
 
 // Spoils one block in each of a few rows, and returns their pages.
-Task<std::vector<raid::ArrayPage>> Spoil(Scene& scene) {
-  Dice& dice = scene.dice;
-  const raid::Geometry& geometry = scene.site.shape.geometry;
-  const std::vector<Drive*> members = scene.Trusted(Use::kMember);
+Task<std::vector<raid::ArrayPage>> Spoil(ScenarioRunner& runner) {
+  io::RandomSource& random = runner.random;
+  const raid::Geometry& geometry = runner.machine.config.geometry;
+  const std::vector<Drive*> members = runner.Trusted(DriveRole::kMember);
   std::vector<raid::ArrayPage> pages;
-  for (raid::Row row(dice.Below(geometry.rows));
-       row.value() < geometry.rows && pages.size() < 4; row += dice.Skewed(8)) {
+  for (raid::Row row(random.Below(geometry.rows));
+       row.value() < geometry.rows && pages.size() < 4;
+       row += random.Skewed(8)) {
     const int slot = geometry.RolesOf(row).DataSlot(
-        static_cast<int>(dice.Below(geometry.data_members())));
+        static_cast<int>(random.Below(geometry.data_members())));
     Drive& member = **std::ranges::find(members, slot, &Drive::slot);
-    Page junk;
-    for (std::byte& byte : junk) byte = static_cast<std::byte>(dice.Next());
+    io::DiskPage junk;
+    for (std::byte& byte : junk) byte = static_cast<std::byte>(random.Next());
     const io::ConstBytes piece = junk;
-    const uint64_t offset = co_await OffsetOf(scene, member, row);
+    const uint64_t offset = co_await OffsetOf(runner, member, row);
     member.disk.EndWrite(
-        member.disk.BeginWrite(Change::Of(offset, {&piece, 1})),
+        member.disk.BeginWrite(io::DiskChange::Of(offset, {&piece, 1})),
         io::Durability::kDurable);
-    scene.report.Trace("  rot: %s, row %d", member.disk.info().name,
-                       row.value());
+    runner.report.Trace("  rot: %s, row %d", member.disk.info().name,
+                        row.value());
     pages.push_back(geometry.PageAt({row, slot}));
   }
   co_return pages;
@@ -50,46 +51,46 @@ Task<> Repair(Operator& owner) {
   co_await ReadStrictly(owner);
 }
 
-Task<> RotAndRepair(Scene& scene, Operator& owner) {
+Task<> RotAndRepair(ScenarioRunner& runner, Operator& owner) {
   co_await Restore(owner);
   // Once rows have been written again, only an explicit request mends them.
-  const bool written = scene.dice.OneIn(2);
+  const bool written = runner.random.OneIn(2);
   if (written) co_await TuneAndWork(owner);
   if (!co_await owner.Drain()) co_return;
-  co_await Spoil(scene);
+  co_await Spoil(runner);
   co_await Scrub(owner, written ? SyncAction::kMend : SyncAction::kRepair);
   co_await ReadStrictly(owner);
-  scene.report.Count(Event::kRotMended);
+  runner.report.Count(Event::kRotMended);
 }
 
 // From 7 members up, the new parity is computed from the rotten block.
-Task<> RotAndOverwrite(Scene& scene, Operator& owner) {
-  Dice& dice = scene.dice;
+Task<> RotAndOverwrite(ScenarioRunner& runner, Operator& owner) {
+  io::RandomSource& random = runner.random;
   co_await Restore(owner);
   co_await Tune(owner);
-  if (!owner.stage().boot.on()) co_return;
-  for (const raid::ArrayPage page : co_await Spoil(scene)) {
+  if (!owner.context().server_run.on()) co_return;
+  for (const raid::ArrayPage page : co_await Spoil(runner)) {
     co_await owner.client().WriteAt(PageSectors(page.value()),
                                     io::Durability::kDurable);
   }
-  scene.report.Count(Event::kRotOverwritten,
-                     scene.site.shape.geometry.members >= 7);
+  runner.report.Count(Event::kRotOverwritten,
+                      runner.machine.config.geometry.members >= 7);
   RiskCut(owner);
-  if (dice.OneIn(3)) co_await Scrub(owner, SyncAction::kCheck);
-  if (dice.OneIn(2)) co_await Repair(owner);
+  if (random.OneIn(3)) co_await Scrub(owner, SyncAction::kCheck);
+  if (random.OneIn(2)) co_await Repair(owner);
 }
 
 }  // namespace
 
-Task<> Rot(Scene& scene) {
-  if (scene.dice.OneIn(4)) {
-    co_await scene.Run(std::bind_front(RotAndRepair, std::ref(scene)),
-                       End::kEither);
+Task<> Rot(ScenarioRunner& runner) {
+  if (runner.random.OneIn(4)) {
+    co_await runner.Run(std::bind_front(RotAndRepair, std::ref(runner)),
+                        End::kEither);
     co_return;
   }
-  co_await scene.Run(std::bind_front(RotAndOverwrite, std::ref(scene)),
-                     End::kEither);
-  co_await scene.Run(Repair, End::kEither);
+  co_await runner.Run(std::bind_front(RotAndOverwrite, std::ref(runner)),
+                      End::kEither);
+  co_await runner.Run(Repair, End::kEither);
 }
 
 }  // namespace nbdraid::crashtest

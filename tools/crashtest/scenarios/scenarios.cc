@@ -17,20 +17,22 @@
 namespace nbdraid::crashtest {
 namespace {
 
-bool Any(const Shape& /*shape*/) { return true; }
-bool IsRaid(const Shape& shape) { return !shape.plain(); }
-bool HasJournal(const Shape& shape) { return shape.journals > 0; }
-
-bool IsRaid6(const Shape& shape) {
-  return shape.geometry.level == raid::Level::kRaid6;
+bool Any(const ArrayConfiguration& /*config*/) { return true; }
+bool IsRaid(const ArrayConfiguration& config) { return !config.plain(); }
+bool HasJournal(const ArrayConfiguration& config) {
+  return config.journals > 0;
 }
 
-bool RunsOnHalf(const Shape& shape) {
-  return shape.geometry.members == 2 * shape.geometry.parity_members();
+bool IsRaid6(const ArrayConfiguration& config) {
+  return config.geometry.level == raid::Level::kRaid6;
 }
 
-bool HasDataFirst(const Shape& shape) {
-  return IsRaid(shape) && shape.metadata == raid::Metadata::k10;
+bool RunsOnHalf(const ArrayConfiguration& config) {
+  return config.geometry.members == 2 * config.geometry.parity_members();
+}
+
+bool HasDataFirst(const ArrayConfiguration& config) {
+  return IsRaid(config) && config.metadata == raid::Metadata::k10;
 }
 
 constexpr std::array kScenarios{
@@ -51,37 +53,40 @@ constexpr std::array kScenarios{
     Scenario{"inner-superblock", 1, HasDataFirst, InnerSuperblock},
 };
 
-bool IsAtRisk(Site& site) {
-  const Promise promise = site.roster.promise();
-  return promise.may_refuse || promise.forced_already || site.needs_rewrite ||
-         site.needs_repair || !site.unreadable.empty() ||
-         std::ranges::count(site.roster.drives(), Standing::kLeaving,
-                            &Drive::standing) > 0;
+bool IsAtRisk(Machine& machine) {
+  const Promise promise = machine.drive_table.promise();
+  return promise.may_refuse || promise.forced_already ||
+         machine.needs_rewrite || machine.needs_repair ||
+         !machine.unreadable.empty() ||
+         std::ranges::count(machine.drive_table.drives(), DriveState::kLeaving,
+                            &Drive::state) > 0;
 }
 
 }  // namespace
 
 std::span<const Scenario> Scenarios() { return kScenarios; }
 
-const Scenario& DrawScenario(const Shape& shape, Dice& dice) {
+const Scenario& DrawScenario(const ArrayConfiguration& config,
+                             io::RandomSource& random) {
   std::vector<const Scenario*> tickets;
   for (const Scenario& scenario : kScenarios) {
-    if (scenario.fits(shape))
+    if (scenario.fits(config))
       tickets.insert(tickets.end(), scenario.weight, &scenario);
   }
-  return *dice.Pick(tickets);
+  return *random.Pick(tickets);
 }
 
-io::Task<> RunScenario(const Scenario& scenario, io::Loop& loop, Dice& dice,
-                       Report& report, Site site) {
-  if (IsAtRisk(site)) co_return;
-  std::erase_if(site.roster.drives(),
+io::Task<> RunScenario(const Scenario& scenario, io::Loop& loop,
+                       io::RandomSource& random, Report& report,
+                       Machine machine) {
+  if (IsAtRisk(machine)) co_return;
+  std::erase_if(machine.drive_table.drives(),
                 [](const Drive& drive) { return drive.away; });
   report.Trace("--- scenario %s", scenario.name);
   Report aside = report.Aside();
-  Scene scene{loop, dice, aside, std::move(site)};
-  co_await scenario.play(scene);
-  co_await CheckRecoverable(scene);
+  ScenarioRunner runner{loop, random, aside, std::move(machine)};
+  co_await scenario.play(runner);
+  co_await CheckRecoverable(runner);
   if (aside.failure())
     report.Fail("in scenario %s: %s", scenario.name, *aside.failure());
 }
