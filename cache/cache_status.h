@@ -1,26 +1,19 @@
 #ifndef NBDRAID_CACHE_CACHE_STATUS_H_
 #define NBDRAID_CACHE_CACHE_STATUS_H_
 
-#include <array>
 #include <cstdint>
 #include <string>
 
 #include "absl/time/time.h"
 #include "cache/statistics.h"
+#include "io/latency_histogram.h"
 
 namespace nbdraid::cache {
 
-// Bucket i counts requests of less than 2^i microseconds that are in no earlier
-// bucket. The last has no upper bound.
-struct LatencyHistogram {
-  std::array<uint64_t, 26> buckets{};
-  absl::Duration total;
-};
-
 struct Latencies {
-  LatencyHistogram read;
-  LatencyHistogram write;
-  LatencyHistogram flush;
+  io::LatencyHistogram read;
+  io::LatencyHistogram write;
+  io::LatencyHistogram flush;
 };
 
 // A snapshot of a cache.

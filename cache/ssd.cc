@@ -1,7 +1,6 @@
 #include "cache/ssd.h"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <utility>
 
@@ -88,15 +87,11 @@ bool Ssd::IsCongested() const {
 uint64_t Ssd::errors() const { return std::llround(errors_); }
 
 io::Task<absl::Status> Ssd::Run(io::Task<absl::Status> request,
-                                LatencyHistogram& latency) {
+                                io::LatencyHistogram& latency) {
   if (failed()) co_return absl::UnavailableError(failure_);
   const absl::Time start = loop_.Now();
   const absl::Status status = co_await request;
-  const absl::Duration took = loop_.Now() - start;
-  const size_t bucket =
-      std::bit_width(static_cast<uint64_t>(absl::ToInt64Microseconds(took)));
-  ++latency.buckets[std::min(bucket, latency.buckets.size() - 1)];
-  latency.total += took;
+  latency.Add(loop_.Now() - start);
   if (errors_ > 0 && settings_.io_error_halflife > 0) {
     errors_ *= std::exp2(-1 / static_cast<double>(settings_.io_error_halflife));
   }

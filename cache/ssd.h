@@ -52,7 +52,7 @@ class Ssd {
 
  private:
   io::Task<absl::Status> Run(io::Task<absl::Status> request,
-                             LatencyHistogram& latency);
+                             io::LatencyHistogram& latency);
 
   io::Loop& loop_;
   std::shared_ptr<io::BlockDevice> device_;

@@ -13,7 +13,7 @@
 #include "io/task.h"
 #include "raid/array.h"
 #include "raid/array_status.h"
-#include "raid/settings.h"
+#include "raid/state/settings.h"
 
 namespace nbdraid::control {
 

@@ -8,7 +8,7 @@
 
 #include "absl/strings/string_view.h"
 #include "raid/array_status.h"
-#include "raid/settings.h"
+#include "raid/state/settings.h"
 
 namespace nbdraid::control {
 

@@ -36,7 +36,7 @@ ClientMetric Labelled(const View& view) {
   return sample;
 }
 
-ClientMetric::Histogram Cumulative(const auto& latency) {
+ClientMetric::Histogram Cumulative(const io::LatencyHistogram& latency) {
   ClientMetric::Histogram histogram;
   histogram.sample_sum = absl::ToDoubleSeconds(latency.total);
   int exponent = 0;
@@ -54,7 +54,7 @@ MetricFamily Latencies(const Snapshot& snapshot) {
                       .help = "How long the device took to answer.",
                       .type = MetricType::Histogram};
   const auto add = [&](ClientMetric sample, const char* operation,
-                       const auto& latency) {
+                       const io::LatencyHistogram& latency) {
     sample.label.push_back({"operation", operation});
     sample.histogram = Cumulative(latency);
     family.metric.push_back(std::move(sample));

@@ -26,6 +26,13 @@ Task<RangeLock::Claim> RangeLock::Lock(uint64_t begin, uint64_t end,
   co_return std::move(claim);
 }
 
+bool RangeLock::IsHeldExclusively(uint64_t begin, uint64_t end) const {
+  return std::ranges::any_of(entries_, [&](const Entry& entry) {
+    return entry.begin <= begin && end <= entry.end && entry.blockers == 0 &&
+           entry.mode == Mode::kExclusive;
+  });
+}
+
 std::vector<RangeLock::Entry>::iterator RangeLock::Find(uint64_t id) {
   return std::lower_bound(
       entries_.begin(), entries_.end(), id,

@@ -51,6 +51,9 @@ class RangeLock {
   Claim Enqueue(uint64_t begin, uint64_t end, Mode mode);
   Task<Claim> Lock(uint64_t begin, uint64_t end, Mode mode);
 
+  // Whether one exclusive claim that has been granted covers all of that range.
+  bool IsHeldExclusively(uint64_t begin, uint64_t end) const;
+
  private:
   struct Entry {
     bool ConflictsWith(const Entry& other) const {

@@ -9,7 +9,7 @@
 #include "io/crc32c.h"
 #include "io/status_macros.h"
 #include "io/sync.h"
-#include "journal/sequel.h"
+#include "journal/resume_point.h"
 
 namespace nbdraid::journal {
 namespace {
@@ -170,15 +170,15 @@ class Scanner {
     if (!salvaging_ || bad.wrong > 0) co_return false;
     span_.salvaged = true;
     co_return bad.unreadable + 1 < record.pages ||
-        (co_await FindSequel(ring_, copy_, span_.head, end_, Proof::kNone))
+        (co_await FindResumePoint(ring_, copy_, span_.head, end_, Proof::kNone))
             .has_value();
   }
 
   Task<bool> WasDurable() {
     if (span_.head.sequence >= span_.durable_before) {
-      if (const std::optional<Sequel> sequel =
-              co_await FindSequel(ring_, copy_, span_.head, end_)) {
-        span_.durable_before = sequel->durable_before;
+      if (const std::optional<ResumePoint> resume =
+              co_await FindResumePoint(ring_, copy_, span_.head, end_)) {
+        span_.durable_before = resume->durable_before;
       }
     }
     co_return span_.head.sequence < span_.durable_before;
@@ -187,15 +187,15 @@ class Scanner {
   // False if the log ends here.
   Task<bool> PassLostRecords() {
     const bool salvage = salvaging_ && !read_error_.ok();
-    const std::optional<Sequel> sequel =
-        co_await FindSequel(ring_, copy_, span_.head, end_,
-                            salvage ? Proof::kNone : Proof::kVouched);
-    if (!sequel) co_return false;
+    const std::optional<ResumePoint> resume =
+        co_await FindResumePoint(ring_, copy_, span_.head, end_,
+                                 salvage ? Proof::kNone : Proof::kVouched);
+    if (!resume) co_return false;
     NoteDamage();
-    span_.lost_records += sequel->next.sequence - span_.head.sequence;
-    while (++span_.head.position < sequel->next.position)
+    span_.lost_records += resume->next.sequence - span_.head.sequence;
+    while (++span_.head.position < resume->next.position)
       (co_await stream_.Next()).IgnoreError();
-    span_.head.sequence = sequel->next.sequence;
+    span_.head.sequence = resume->next.sequence;
     co_return true;
   }
 

@@ -6,7 +6,7 @@
 #include "glog/logging.h"
 #include "io/crc32c.h"
 #include "io/status_macros.h"
-#include "journal/sequel.h"
+#include "journal/resume_point.h"
 
 namespace nbdraid::journal {
 namespace {

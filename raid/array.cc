@@ -4,14 +4,13 @@
 
 #include "io/pieces.h"
 #include "io/status_macros.h"
+#include "io/sync.h"
 #include "raid/device_failure.h"
 #include "raid/engine.h"
-#include "raid/journal_changes.h"
 #include "raid/lifecycle.h"
 #include "raid/member_changes.h"
 #include "raid/report.h"
-#include "raid/requests.h"
-#include "raid/zeroing.h"
+#include "raid/state/array_device.h"
 
 namespace nbdraid::raid {
 namespace {
@@ -21,9 +20,15 @@ using io::Task;
 Task<absl::Status> ReadScattered(Engine& engine, uint64_t offset,
                                  std::span<const io::Bytes> pieces) {
   const io::Buffer whole(io::TotalSize(pieces));
-  CO_RETURN_IF_ERROR(co_await ReadBytes(engine, offset, whole.bytes()));
+  CO_RETURN_IF_ERROR(co_await engine.reads.Read(offset, whole.bytes()));
   io::CopyToPieces(whole.bytes(), pieces);
   co_return absl::OkStatus();
+}
+
+Task<absl::Status> WriteBytes(Engine& engine, uint64_t offset,
+                              io::ConstBytes bytes, io::Durability durability) {
+  return bytes.empty() ? io::Ready(engine.run.Health())
+                       : engine.writes.Write(offset, bytes, durability);
 }
 
 Task<absl::Status> WriteGathered(Engine& engine, uint64_t offset,
@@ -60,7 +65,7 @@ const io::DeviceInfo& Array::info() const { return engine_->info; }
 
 Task<absl::Status> Array::ReadV(uint64_t offset,
                                 std::span<const io::Bytes> pieces) {
-  return pieces.size() == 1 ? ReadBytes(*engine_, offset, pieces[0])
+  return pieces.size() == 1 ? engine_->reads.Read(offset, pieces[0])
                             : ReadScattered(*engine_, offset, pieces);
 }
 
@@ -73,55 +78,49 @@ Task<absl::Status> Array::WriteV(uint64_t offset,
 }
 
 Task<absl::Status> Array::Flush() {
-  ++engine_->context.counters.flush_requests;
-  return FlushWrites(*engine_);
+  ++engine_->activity.counters.flush_requests;
+  return engine_->flushes.Flush();
 }
 
 Task<absl::Status> Array::Zero(uint64_t offset, uint64_t length,
                                io::ZeroOptions options) {
-  return ZeroBytes(*engine_, offset, length, options);
+  return engine_->zeroes.Zero({.offset = offset, .length = length}, options);
 }
 
 Task<absl::Status> Array::Trim(uint64_t offset, uint64_t length,
                                io::Durability durability) {
-  return TrimBytes(*engine_, offset, length, durability);
+  return engine_->zeroes.Trim({.offset = offset, .length = length}, durability);
 }
 
 Task<absl::StatusOr<io::Extent>> Array::Describe(uint64_t offset,
                                                  uint64_t length) {
-  return DescribeBytes(*engine_, offset, length);
+  return engine_->extents.Describe(offset, length);
 }
 
 bool Array::Locate(uint64_t offset, uint64_t length,
                    std::vector<io::FileRange>& ranges) {
-  return !engine_->roster.failed() &&
-         engine_->reader.Locate(offset, length, ranges);
+  return engine_->reads.Locate(offset, length, ranges);
 }
 
 void Array::NoteSent(uint64_t offset, uint64_t length) {
-  Context& context = engine_->context;
-  context.last_request = context.last_request_on_members = context.loop.Now();
-  // A page may be sent in parts, and counts with its first byte.
-  context.counters.reads += io::DivideUp(offset + length, io::kPageSize) -
-                            io::DivideUp(offset, io::kPageSize);
-  engine_->reader.NoteSent(offset, length);
+  engine_->reads.NoteSent(offset, length);
 }
 
 Task<absl::Status> Array::Stop() { return raid::Stop(*engine_); }
 ArrayStatus Array::Status() const { return Report(*engine_); }
 
 void Array::ClearCounters() {
-  engine_->context.counters = {};
-  for (const ComponentPtr& component : engine_->roster.components())
-    component->traffic = {};
+  engine_->activity.counters = {};
+  for (const ArrayDevicePtr& device : engine_->table.devices())
+    device->traffic = {};
 }
 
-const Settings& Array::settings() const { return engine_->context.settings; }
+const Settings& Array::settings() const { return engine_->tuning.settings(); }
 Task<absl::Status> Array::Configure(Settings settings) {
   return ReportingLoss(*engine_, raid::Configure(*engine_, settings));
 }
 Task<absl::Status> Array::Drain() {
-  return ReportingLoss(*engine_, raid::Drain(*engine_));
+  return ReportingLoss(*engine_, engine_->checkpointer.Checkpoint());
 }
 Task<absl::Status> Array::SetReadOnly(bool read_only) {
   return ReportingLoss(*engine_, raid::SetReadOnly(*engine_, read_only));
@@ -154,18 +153,18 @@ Task<absl::Status> Array::AddJournal(DevicePtr device) {
 
 Task<absl::StatusOr<uint64_t>> Array::BeginRun() {
   CO_RETURN_IF_ERROR(CheckOpenToCommands(*engine_));
-  const uint64_t id = engine_->context.loop.Random() | 1;  // 0 stands for none.
-  engine_->recorder.Set(&Marks::run_id, id);
-  CO_RETURN_IF_ERROR(co_await engine_->recorder.Record());
+  const uint64_t id = engine_->env.loop.Random() | 1;  // 0 stands for none.
+  engine_->marks.set_run_id(id);
+  CO_RETURN_IF_ERROR(co_await engine_->metadata.Record());
   co_return id;
 }
 
 void Array::OnDataMended(std::function<void(uint64_t, uint64_t)> listener) {
-  engine_->context.data_mended = std::move(listener);
+  engine_->checker.OnDataMended(std::move(listener));
 }
 
 std::optional<uint64_t> Array::previous_run_id() const {
-  return engine_->previous_run_id;
+  return engine_->marks.previous_run_id();
 }
 
 }  // namespace nbdraid::raid

@@ -11,14 +11,14 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "io/block_device.h"
+#include "io/buffer.h"
 #include "io/task.h"
 #include "raid/array_status.h"
-#include "raid/settings.h"
+#include "raid/format/device.h"
+#include "raid/state/settings.h"
+#include "raid/sync/sync_status.h"
 
 namespace nbdraid::raid {
-
-// The array lets go of a device when it is removed or the array is destroyed.
-using DevicePtr = std::shared_ptr<io::BlockDevice>;
 
 struct Engine;
 

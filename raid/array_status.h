@@ -1,86 +1,19 @@
 #ifndef NBDRAID_RAID_ARRAY_STATUS_H_
 #define NBDRAID_RAID_ARRAY_STATUS_H_
 
-#include <array>
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/time/time.h"
-#include "raid/geometry.h"
-#include "raid/superblock.h"
+#include "raid/format/superblock.h"
+#include "raid/state/activity.h"
+#include "raid/state/device_status.h"
+#include "raid/stripe/byte_range.h"
+#include "raid/stripe/geometry.h"
+#include "raid/sync/sync_status.h"
 
 namespace nbdraid::raid {
-
-enum class DeviceRole : uint8_t {
-  kActive,
-  kRebuilding,
-  kReplacement,  // Being rebuilt beside the slot's active member.
-  kSpare,
-  kJournal,
-  kFaulty,
-};
-
-struct LatencyHistogram {
-  // Bucket i counts requests of less than 2^i microseconds that are in no
-  // earlier bucket. The last has no upper bound.
-  std::array<uint64_t, 26> buckets{};
-  absl::Duration total;
-};
-
-struct DeviceTraffic {
-  uint64_t reads = 0;
-  uint64_t bytes_read = 0;
-  uint64_t writes = 0;
-  uint64_t bytes_written = 0;
-  uint64_t flushes = 0;  // A durable write counts as one.
-  uint64_t failed_requests = 0;
-  LatencyHistogram read_latency;
-  LatencyHistogram write_latency;
-  LatencyHistogram flush_latency;
-};
-
-struct ByteRange {
-  uint64_t offset = 0;
-  uint64_t length = 0;
-};
-
-struct DeviceStatus {
-  std::string name;
-  int number = 0;  // Names it in calls on the array.
-  Uuid uuid{};
-  DeviceRole role = DeviceRole::kSpare;
-  std::optional<int> slot;
-  bool wants_replacement = false;
-  uint64_t read_errors = 0;
-  uint64_t blocks_mended = 0;     // Found wrong by a RAID 6 repair.
-  uint64_t blocks_suspected = 0;  // Blamed by a RAID 6 scrub, and left alone.
-  std::vector<ByteRange> bad_blocks;  // In the data area.
-  std::string failure;                // Why it is faulty.
-  DeviceTraffic traffic;
-};
-
-enum class SyncAction : uint8_t {
-  kIdle,
-  kFrozen,
-  kResync,
-  kRecover,
-  kCheck,
-  kRepair,
-  kMend,  // A repair that believes RAID 6 parity over data in every row.
-};
-
-struct SyncStatus {
-  SyncAction action = SyncAction::kIdle;
-  SyncAction last_action = SyncAction::kIdle;  // The latest to have started.
-  uint64_t runs = 0;                           // How many have started.
-  uint64_t done_sectors = 0;                   // Of each member.
-  uint64_t total_sectors = 0;
-  uint64_t speed = 0;  // KiB a second, lately.
-  uint64_t mismatch_sectors = 0;
-  bool resync_pending = false;  // Parity is not yet known to be right.
-};
 
 enum class ConsistencyPolicy : uint8_t {
   kNone,
@@ -105,23 +38,6 @@ struct JournalStatus {
   bool halted = false;
   // What was only in the log when it became unreadable. Reads of it fail.
   std::vector<ByteRange> lost;
-};
-
-// Counts are of pages, unless their names say otherwise.
-struct Counters {
-  uint64_t reads = 0;
-  uint64_t read_hits = 0;  // Served from the stripe cache or the log.
-  uint64_t writes = 0;
-  uint64_t write_hits_uncommitted = 0;  // Replaced dirty data not yet flushed.
-  uint64_t write_hits_committed = 0;
-  uint64_t writes_bypassed = 0;  // Written through.
-  uint64_t writes_allocated = 0;
-  uint64_t writes_blocked = 0;  // Waited for room.
-  uint64_t flush_requests = 0;
-  uint64_t discards = 0;
-  uint64_t full_stripe_rows = 0;
-  uint64_t read_modify_write_rows = 0;
-  uint64_t reconstruct_write_rows = 0;
 };
 
 // A snapshot of an array.

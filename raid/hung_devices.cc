@@ -10,36 +10,36 @@ namespace {
 constexpr int kPatienceWithFlushes = 10;
 
 struct Watch {
-  std::vector<ComponentPtr> devices;
+  std::vector<ArrayDevicePtr> devices;
   absl::Duration patience;
   io::Condition ended;
   bool over = false;
 };
 
-io::Task<> Keep(Context& context, Watch& watch) {
+io::Task<> Keep(io::Loop& loop, Watch& watch) {
   while (!watch.over) {
-    for (const ComponentPtr& device : watch.devices) {
+    for (const ArrayDevicePtr& device : watch.devices) {
       const bool worth_flushing =
-          device->flushing() && device->standing.failure.empty();
+          device->flushing() && device->state.failure.empty();
       if (device->SilentFor() >=
           watch.patience * (worth_flushing ? kPatienceWithFlushes : 1))
         device->Abandon();
     }
-    co_await watch.ended.WaitUntil(context.loop.Now() + watch.patience / 4);
+    co_await watch.ended.WaitUntil(loop.Now() + watch.patience / 4);
   }
 }
 
 }  // namespace
 
-io::Task<absl::Status> AbandoningIfHung(Context& context,
-                                        std::vector<ComponentPtr> devices,
+io::Task<absl::Status> AbandoningIfHung(io::Loop& loop,
+                                        std::vector<ArrayDevicePtr> devices,
                                         absl::Duration patience,
                                         io::Task<absl::Status> work) {
   Watch watch{.devices = std::move(devices),
               .patience = patience,
-              .ended = io::Condition(context.loop)};
-  io::TaskGroup watching(context.loop);
-  watching.Spawn(Keep(context, watch));
+              .ended = io::Condition(loop)};
+  io::TaskGroup watching(loop);
+  watching.Spawn(Keep(loop, watch));
   const absl::Status status = co_await work;
   watch.over = true;
   watch.ended.NotifyAll();

@@ -3,8 +3,8 @@
 
 #include "absl/status/status.h"
 #include "io/task.h"
-#include "raid/array.h"
-#include "raid/component.h"
+#include "raid/format/device.h"
+#include "raid/state/array_device.h"
 
 namespace nbdraid::raid {
 
@@ -13,7 +13,7 @@ struct Engine;
 // Callers of all these hold Engine::administration.
 
 io::Task<absl::Status> AddJournal(Engine& engine, DevicePtr device);
-io::Task<absl::Status> RemoveJournal(Engine& engine, ComponentPtr journal);
+io::Task<absl::Status> RemoveJournal(Engine& engine, ArrayDevicePtr journal);
 
 // A journal that has died while the array was idle is found only by a write.
 io::Task<absl::Status> FindDeadJournals(Engine& engine);
@@ -28,12 +28,6 @@ io::Task<absl::Status> DrainWhileServing(Engine& engine);
 io::Task<absl::Status> EmptyJournal(Engine& engine);
 // Empties a suspended log, and then drops it if its device has failed.
 io::Task<absl::Status> EndSuspension(Engine& engine);
-
-// Refuses a device that cannot be a journal.
-absl::Status CheckJournalDevice(const io::BlockDevice& device);
-// Sets the offsets in a new journal's superblock.
-void PlaceJournal(Superblock& superblock, const io::DeviceInfo& device,
-                  Metadata metadata);
 
 }  // namespace nbdraid::raid
 

@@ -1,4 +1,4 @@
-#include "raid/placement.h"
+#include "raid/format/placement.h"
 
 #include <cstdint>
 #include <optional>

@@ -1,7 +1,7 @@
 // Logs that Linux can replay, wherever the power goes. tests/linux/oracle.py
 // asks Linux itself.
 
-#include "raid/linux_limits.h"
+#include "raid/log/linux_limits.h"
 
 #include <algorithm>
 #include <array>
@@ -9,8 +9,8 @@
 #include <set>
 
 #include "journal/reader.h"
-#include "raid/component.h"
-#include "raid/journal.h"
+#include "raid/log/log.h"
+#include "raid/state/array_device.h"
 #include "tests/engine/array_fixture.h"
 
 namespace nbdraid::raid {
@@ -72,7 +72,7 @@ class LinuxLimitsTest : public ArrayFixture {
     const journal::Position tail(superblock.recovery_offset / kSectorsPerPage);
     EXPECT_OK(loop_
                   .Run(journal::Scan(ring,
-                                     RingCopy(std::make_shared<Component>(
+                                     RingCopy(std::make_shared<ArrayDevice>(
                                          loop_, copy, superblock)),
                                      tail, visit))
                   .status());

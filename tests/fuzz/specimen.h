@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "io/simulated_disk.h"
+#include "raid/format/superblock.h"
 #include "raid/start.h"
-#include "raid/superblock.h"
 
 namespace nbdraid::fuzz {
 

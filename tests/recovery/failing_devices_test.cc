@@ -4,8 +4,8 @@
 
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
-#include "raid/bad_blocks.h"
-#include "raid/placement.h"
+#include "raid/format/bad_blocks.h"
+#include "raid/format/placement.h"
 #include "tests/recovery/recovery_test.h"
 
 namespace nbdraid::crashtest {
@@ -49,10 +49,10 @@ class FailingDevicesTest : public RecoveryTest {
          injection = {.point = injection.point + 1}) {
       Machine machine = before;
       RunAndCut(machine, WriteToADeadJournal, &injection);
-      const raid::Annex annex =
+      const raid::SuperblockExtension extension =
           SuperblockOf(machine.drive_table.drives()[0].disk)
-              .annex.value_or(raid::Annex{});
-      if (annex.journal_lag > 0 || !injection.tripped()) return machine;
+              .extension.value_or(raid::SuperblockExtension{});
+      if (extension.journal_lag > 0 || !injection.tripped()) return machine;
     }
   }
 };
@@ -67,7 +67,7 @@ TEST_F(FailingDevicesTest, TornRecordInAJournalThatHadFailedNeedsForce) {
   RunAndCut(idle, [](Operator& owner) { return owner.Stop(); });
   Machine machine = CutWhileJournalFails(idle);
   ASSERT_GT(SuperblockOf(machine.drive_table.drives()[0].disk)
-                .annex.value_or(raid::Annex{})
+                .extension.value_or(raid::SuperblockExtension{})
                 .journal_lag,
             0);
   Machine intact = machine;

@@ -8,7 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
-#include "raid/superblock.h"
+#include "raid/format/superblock.h"
 #include "tools/config/syntax.h"
 
 namespace nbdraid::tools {

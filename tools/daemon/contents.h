@@ -8,8 +8,8 @@
 #include "absl/status/statusor.h"
 #include "io/block_device.h"
 #include "io/task.h"
+#include "raid/format/superblock.h"
 #include "raid/start.h"
-#include "raid/superblock.h"
 #include "tools/launch/claims.h"
 
 namespace nbdraid::tools {

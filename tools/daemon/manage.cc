@@ -11,7 +11,7 @@
 #include "control/values.h"
 #include "glog/logging.h"
 #include "io/status_macros.h"
-#include "raid/undo_log.h"
+#include "raid/format/undo_log.h"
 #include "tools/daemon/contents.h"
 #include "tools/daemon/startup.h"
 #include "tools/launch/claims.h"

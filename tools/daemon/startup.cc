@@ -15,7 +15,7 @@
 #include "glog/logging.h"
 #include "io/status_macros.h"
 #include "io/sync.h"
-#include "raid/create_plan.h"
+#include "raid/assembly/create_plan.h"
 #include "tools/daemon/contents.h"
 #include "tools/launch/claims.h"
 #include "tools/output/terminal.h"

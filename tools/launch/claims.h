@@ -10,8 +10,8 @@
 #include "io/block_device.h"
 #include "io/loop.h"
 #include "io/task.h"
-#include "raid/superblock.h"
-#include "raid/superblock_search.h"
+#include "raid/format/superblock.h"
+#include "raid/format/superblock_search.h"
 
 namespace nbdraid::tools {
 

@@ -6,8 +6,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
-#include "raid/component.h"
-#include "raid/superblock.h"
+#include "raid/format/device.h"
+#include "raid/format/superblock.h"
 
 namespace nbdraid::tools {
 namespace {

@@ -7,9 +7,9 @@
 #include "absl/strings/str_cat.h"
 #include "cache/superblock.h"
 #include "io/status_macros.h"
+#include "raid/format/superblock.h"
+#include "raid/format/superblock_search.h"
 #include "raid/member_changes.h"
-#include "raid/superblock.h"
-#include "raid/superblock_search.h"
 #include "tools/stack/plain_volume.h"
 
 namespace nbdraid::tools {

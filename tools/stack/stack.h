@@ -15,8 +15,8 @@
 #include "io/sync.h"
 #include "io/task.h"
 #include "raid/array.h"
+#include "raid/format/superblock_search.h"
 #include "raid/start.h"
-#include "raid/superblock_search.h"
 #include "tools/stack/volume_record.h"
 
 namespace nbdraid::tools {

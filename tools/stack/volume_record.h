@@ -8,7 +8,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "raid/superblock.h"
+#include "raid/format/superblock.h"
 
 namespace nbdraid::tools {
 

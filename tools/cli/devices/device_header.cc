@@ -5,7 +5,7 @@
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
 #include "io/system/open_device.h"
-#include "raid/bitmap.h"
+#include "raid/format/bitmap.h"
 #include "tools/stack/stack.h"
 
 namespace nbdraid::tools {

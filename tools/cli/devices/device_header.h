@@ -11,9 +11,9 @@
 #include "io/block_device.h"
 #include "io/system/system_loop.h"
 #include "io/task.h"
-#include "raid/foreign_superblock.h"
-#include "raid/superblock.h"
-#include "raid/superblock_search.h"
+#include "raid/format/foreign_superblock.h"
+#include "raid/format/superblock.h"
+#include "raid/format/superblock_search.h"
 
 namespace nbdraid::tools {
 

@@ -4,8 +4,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "raid/bad_blocks.h"
-#include "raid/placement.h"
+#include "raid/format/bad_blocks.h"
+#include "raid/format/placement.h"
 #include "tools/config/array_line.h"
 #include "tools/launch/run_directory.h"
 #include "tools/output/json.h"

@@ -5,9 +5,9 @@
 #include <string>
 
 #include "io/random_source.h"
-#include "raid/geometry.h"
-#include "raid/settings.h"
-#include "raid/superblock.h"
+#include "raid/format/superblock.h"
+#include "raid/state/settings.h"
+#include "raid/stripe/geometry.h"
 
 namespace nbdraid::crashtest {
 

@@ -7,7 +7,7 @@
 
 #include "absl/time/time.h"
 #include "cache/settings.h"
-#include "raid/superblock.h"
+#include "raid/format/superblock.h"
 
 namespace nbdraid::crashtest {
 namespace {

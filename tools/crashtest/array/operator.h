@@ -6,7 +6,7 @@
 #include "absl/status/status.h"
 #include "io/task.h"
 #include "raid/array.h"
-#include "raid/settings.h"
+#include "raid/state/settings.h"
 #include "tools/crashtest/array/machine.h"
 #include "tools/crashtest/checker/client.h"
 #include "tools/stack/stack.h"

@@ -9,7 +9,7 @@
 #include "absl/time/time.h"
 #include "io/loop.h"
 #include "io/task.h"
-#include "raid/superblock.h"
+#include "raid/format/superblock.h"
 #include "tools/crashtest/array/machine.h"
 #include "tools/crashtest/array/operator.h"
 

@@ -1,0 +1,151 @@
+#include "raid/datapath/clean_reader.h"
+
+#include <algorithm>
+#include <cstddef>
+#include <utility>
+
+#include "absl/container/inlined_vector.h"
+#include "io/range_lock.h"
+#include "io/status_macros.h"
+#include "io/sync.h"
+#include "raid/state/array_device.h"
+#include "raid/stripe/address_map.h"
+#include "raid/stripe/page.h"
+#include "raid/stripe/plan.h"
+#include "raid/stripe/row_batch.h"
+
+namespace nbdraid::raid {
+namespace {
+
+using io::kPageSize;
+using io::Task;
+
+struct BytesOfRun {
+  Run run;
+  uint64_t skip;
+  uint64_t size;
+};
+
+absl::InlinedVector<BytesOfRun, 20> Cut(const AddressMap& map, uint64_t offset,
+                                        uint64_t length) {
+  const uint64_t end = offset + length;
+  const ArrayPage first(offset / kPageSize);
+  absl::InlinedVector<BytesOfRun, 20> parts;
+  for (const Run& run :
+       map.Split(first, io::DivideUp(end, kPageSize) - first.value())) {
+    const uint64_t start = run.page.value() * kPageSize;
+    const uint64_t from = std::max(offset, start);
+    parts.push_back(
+        {.run = run,
+         .skip = from - start,
+         .size = std::min(end, start + run.pages * kPageSize) - from});
+  }
+  return parts;
+}
+
+}  // namespace
+
+Task<absl::Status> CleanReader::Read(Runs runs, Destination to) {
+  io::TaskGroup reads(env_.loop);
+  if (std::ranges::all_of(runs,
+                          [&](const Run& run) { return IsOnItsMember(run); })) {
+    std::sort(runs.begin(), runs.end(), [](const Run& a, const Run& b) {
+      return std::pair(a.first.slot, a.page) < std::pair(b.first.slot, b.page);
+    });
+    for (std::span<const Run> rest = runs; !rest.empty();) {
+      size_t count = 1;
+      while (count < rest.size() &&
+             rest[count].first == Cell{.row = rest[count - 1].rows().end,
+                                       .slot = rest[0].first.slot}) {
+        ++count;
+      }
+      reads.Spawn(ReadNeighbours(rest.first(count), to));
+      rest = rest.subspan(count);
+    }
+    if ((co_await reads.Join()).ok()) co_return absl::OkStatus();
+  }
+  for (const RowRange rows : RowsOf(runs, env_.batch_rows()))
+    reads.Spawn(ReadRows(rows, runs, to));
+  co_return co_await reads.Join();
+}
+
+absl::Status CleanReader::CheckNotLost(const Runs& runs) const {
+  for (const Run& run : runs) {
+    if (dirty_.AnyLostIn(run)) {
+      return absl::DataLossError("this data was lost with the journal");
+    }
+  }
+  return absl::OkStatus();
+}
+
+bool CleanReader::Locate(uint64_t offset, uint64_t length,
+                         std::vector<io::FileRange>& ranges) {
+  const size_t found_before = ranges.size();
+  for (const auto& [run, skip, size] : Cut(env_.map, offset, length)) {
+    const ArrayDevicePtr& member = table_.Holder(run.first.slot);
+    if (!IsOnItsMember(run) || dirty_.AnyLostIn(run) ||
+        !dirty_.index().In(run.rows()).empty() ||
+        !member->Locate(member->OffsetOf(run.first.row) + skip, size, ranges)) {
+      ranges.resize(found_before);
+      return false;
+    }
+  }
+  return true;
+}
+
+void CleanReader::NoteSent(uint64_t offset, uint64_t length) {
+  for (const auto& [run, skip, size] : Cut(env_.map, offset, length)) {
+    const ArrayDevicePtr& member = table_.Holder(run.first.slot);
+    member->NoteSent(member->OffsetOf(run.first.row) + skip, size);
+  }
+}
+
+bool CleanReader::IsOnItsMember(const Run& run) const {
+  return table_.CanRead(run.first.slot, run.rows()) &&
+         pending_.FirstIn(run.rows()) == run.rows().end;
+}
+
+Task<absl::Status> CleanReader::ReadNeighbours(std::span<const Run> runs,
+                                               Destination to) {
+  const ArrayDevicePtr member = table_.Holder(runs[0].first.slot);
+  absl::InlinedVector<io::Bytes, 4> pieces;
+  for (const Run& run : runs)
+    io::AppendPiece(pieces, to.Of(run.page, run.pages));
+  co_return co_await member->ReadV(member->OffsetOf(runs[0].first.row), pieces);
+}
+
+Task<absl::Status> CleanReader::ReadRows(RowRange rows, const Runs& runs,
+                                         Destination to) {
+  const io::Semaphore::Permit memory =
+      co_await locks_.TakeMemory(rows.size() * env_.map.members());
+  const io::RangeLock::Claim lock =
+      co_await locks_.LockRows(rows, io::RangeLock::Mode::kShared);
+  RowBatch batch(env_.map, rows);
+  for (const Run& whole : runs) {
+    const Run run = Clip(whole, rows);
+    for (uint64_t i = 0; i < run.pages; ++i) {
+      BatchRow& row = batch.rows()[run.first.row + i - rows.begin];
+      row.before[run.first.slot] = Page::View(to.Of(run.page + i, 1).data());
+      row.facts.wanted.insert(run.first.slot);
+    }
+  }
+  CO_RETURN_IF_ERROR(co_await reader_.Fetch(batch));
+  for (const BatchRow& row : batch.rows()) {
+    if (row.plan.method == Method::kImpossible) {
+      co_return absl::DataLossError(
+          "a block is unreadable, and cannot be recovered from parity");
+    }
+  }
+  // The page of a replay that failed may have been lost while we waited.
+  co_return CheckNotLost(runs);
+}
+
+Run Clip(const Run& run, RowRange rows) {
+  const Row begin = std::max(rows.begin, run.first.row);
+  const Row end = std::max(begin, std::min(rows.end, run.rows().end));
+  return {.page = run.page + (begin - run.first.row),
+          .first = {.row = begin, .slot = run.first.slot},
+          .pages = end - begin};
+}
+
+}  // namespace nbdraid::raid

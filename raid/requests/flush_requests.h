@@ -1,0 +1,34 @@
+#ifndef NBDRAID_RAID_REQUESTS_FLUSH_REQUESTS_H_
+#define NBDRAID_RAID_REQUESTS_FLUSH_REQUESTS_H_
+
+#include "absl/status/status.h"
+#include "io/task.h"
+#include "raid/datapath/member_writer.h"
+#include "raid/log/journal.h"
+#include "raid/requests/write_gate.h"
+#include "raid/state/environment.h"
+#include "raid/state/run_state.h"
+
+namespace nbdraid::raid {
+
+// Makes answered writes durable: in the log in write-back, and otherwise on the
+// members.
+class FlushRequests {
+ public:
+  FlushRequests(const Environment& env, const RunState& run, Journal& journal,
+                MemberWriter& writer, WriteGate& gate)
+      : env_(env), run_(run), journal_(journal), writer_(writer), gate_(gate) {}
+
+  io::Task<absl::Status> Flush();
+
+ private:
+  const Environment& env_;
+  const RunState& run_;
+  Journal& journal_;
+  MemberWriter& writer_;
+  WriteGate& gate_;
+};
+
+}  // namespace nbdraid::raid
+
+#endif  // NBDRAID_RAID_REQUESTS_FLUSH_REQUESTS_H_
