@@ -30,6 +30,7 @@ struct Snapshot {
   raid::ArrayStatus array;
   cache::CacheStatus cache;
   Tunables tunables;
+  raid::SavedSettings saved;
 };
 
 // What an attribute is read from.

@@ -7,6 +7,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
+#include "control/saved_settings.h"
 #include "control/table.h"
 #include "io/status_macros.h"
 
@@ -53,13 +54,15 @@ Controller::Controller(io::Loop& loop, std::string name, raid::Array& array,
       array_(array),
       cache_(cache),
       changes_(loop, kMaxChanges),
-      configuring_(loop, 1) {}
+      configuring_(loop, 1),
+      saving_(loop, 1) {}
 
 Snapshot Controller::TakeSnapshot() const {
   return {.name = name_,
           .array = array_.Status(),
           .cache = cache_.Status(),
-          .tunables = tunables()};
+          .tunables = tunables(),
+          .saved = array_.saved_settings()};
 }
 
 io::Task<absl::Status> Controller::Set(std::vector<Assignment> assignments) {
@@ -86,6 +89,36 @@ io::Task<absl::Status> Controller::Set(std::vector<Assignment> assignments) {
         {array_, cache_, action.device}, action.value));
   }
   co_return absl::OkStatus();
+}
+
+io::Task<absl::Status> Controller::Save(std::vector<Assignment> assignments) {
+  CO_ASSIGN_OR_RETURN(const auto change, co_await BeginChange());
+  const io::Semaphore::Permit turn = co_await saving_.Acquire();
+  Snapshot now = TakeSnapshot();
+  const auto check = [&](const raid::Settings& settings) {
+    return raid::CheckSettings(settings, now.array.geometry,
+                               now.array.journal.size_bytes / io::kPageSize);
+  };
+  CO_ASSIGN_OR_RETURN(raid::SavedSettings saved,
+                      WithSaved(now.saved, assignments, check));
+  for (const auto& [name, value] : assignments)
+    CO_RETURN_IF_ERROR(Tune(**FindAttribute(name), value, now.tunables));
+  CO_RETURN_IF_ERROR(check(now.tunables.array));
+
+  CO_RETURN_IF_ERROR(co_await array_.SaveSettings(std::move(saved)));
+  const absl::Status status = co_await Set(std::move(assignments));
+  // The first error is the one to tell.
+  if (!status.ok()) (co_await array_.SaveSettings(now.saved)).IgnoreError();
+  co_return status;
+}
+
+io::Task<absl::Status> Controller::Forget(std::vector<std::string> names) {
+  CO_ASSIGN_OR_RETURN(const auto change, co_await BeginChange());
+  const io::Semaphore::Permit turn = co_await saving_.Acquire();
+  CO_ASSIGN_OR_RETURN(raid::SavedSettings saved,
+                      WithoutSaved(array_.saved_settings(), names));
+  if (saved == array_.saved_settings()) co_return absl::OkStatus();
+  co_return co_await array_.SaveSettings(std::move(saved));
 }
 
 io::Task<absl::Status> Controller::Configure(std::vector<Assignment> settings) {

@@ -36,6 +36,11 @@ class Controller {
   // effect together, so their order does not matter.
   io::Task<absl::Status> Set(std::vector<Assignment> assignments);
 
+  // The same, and the devices keep them for every later start.
+  io::Task<absl::Status> Save(std::vector<Assignment> assignments);
+  // The devices no longer keep these. Their values stay in force.
+  io::Task<absl::Status> Forget(std::vector<std::string> names);
+
   // The assignments that would bring a new server to the present settings.
   std::vector<Assignment> Settings() const;
 
@@ -54,6 +59,7 @@ class Controller {
   cache::Cache& cache_;
   io::Semaphore changes_;
   io::Semaphore configuring_;
+  io::Semaphore saving_;
   std::vector<Assignment> applied_;  // The latest for each setting, in order.
   bool closed_ = false;
 };

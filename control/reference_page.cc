@@ -20,8 +20,8 @@ nbdraid --set md0 high_watermark=30 low_watermark=20
 ```
 
 A value is in force when the write returns. A bad one fails with `EINVAL` and changes nothing, and so does a
-`--set` with one bad value among several. Settings last until the array stops; to keep one, give `--set` at
-assembly or put it in the configuration file. `dev-*` is one directory for each device, named after its
+`--set` with one bad value among several. Settings last until the array stops; to keep one, add `--save`
+or put it in the configuration file. `dev-*` is one directory for each device, named after its
 file. A metric's full name starts with `nbdraid_`.
 )";
 

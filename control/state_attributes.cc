@@ -1,6 +1,7 @@
 #include <array>
 
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
 #include "control/md_words.h"
 #include "control/rows.h"
 #include "control/sections.h"
@@ -114,6 +115,12 @@ Attributes StateAttributes() {
              return v.all.array.geometry.level == raid::Level::kPlain
                         ? "none"
                         : raid::MetadataName(v.all.array.metadata);
+           }),
+      Text("md/saved_settings",
+           "The settings that the devices keep for every start: a line of "
+           "NAME=VALUE for each.",
+           [](const View& v) {
+             return absl::StrJoin(v.all.saved, "\n", absl::PairFormatter("="));
            }),
       Text("md/uuid", "The array's UUID.", DashedUuid),
   };

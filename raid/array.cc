@@ -5,11 +5,14 @@
 #include "io/pieces.h"
 #include "io/status_macros.h"
 #include "io/sync.h"
+#include "raid/configure.h"
 #include "raid/device_failure.h"
 #include "raid/engine.h"
+#include "raid/journal_changes.h"
 #include "raid/lifecycle.h"
 #include "raid/member_changes.h"
 #include "raid/report.h"
+#include "raid/saved_settings.h"
 #include "raid/state/array_device.h"
 
 namespace nbdraid::raid {
@@ -119,6 +122,15 @@ const Settings& Array::settings() const { return engine_->tuning.settings(); }
 Task<absl::Status> Array::Configure(Settings settings) {
   return ReportingLoss(*engine_, raid::Configure(*engine_, settings));
 }
+const SavedSettings& Array::saved_settings() const {
+  return engine_->metadata.extension_area().settings;
+}
+
+Task<absl::Status> Array::SaveSettings(SavedSettings settings) {
+  return Administer(*engine_,
+                    raid::SaveSettings(*engine_, std::move(settings)));
+}
+
 Task<absl::Status> Array::Drain() {
   return ReportingLoss(*engine_, engine_->checkpointer.Checkpoint());
 }

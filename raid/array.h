@@ -15,6 +15,7 @@
 #include "io/task.h"
 #include "raid/array_status.h"
 #include "raid/format/device.h"
+#include "raid/format/extension_area.h"
 #include "raid/state/settings.h"
 #include "raid/sync/sync_status.h"
 
@@ -64,6 +65,11 @@ class Array final : public io::BlockDevice {
   // In force on return: leaving write-back or lowering a limit drains first. A
   // bad value gives InvalidArgument.
   io::Task<absl::Status> Configure(Settings settings);
+  // Settings that the devices keep for later starts: see
+  // StartOptions::choose_settings. Saving replaces them all, durably, and
+  // changes none that is in force. A cut leaves the old ones or the new.
+  const SavedSettings& saved_settings() const;
+  io::Task<absl::Status> SaveSettings(SavedSettings settings);
   // Returns once all that was dirty at the call is durable on the members.
   io::Task<absl::Status> Drain();
   io::Task<absl::Status> SetReadOnly(bool read_only);

@@ -11,7 +11,9 @@
 #include "raid/format/device.h"
 #include "raid/hung_devices.h"
 #include "raid/journal_changes.h"
+#include "raid/saved_settings.h"
 #include "raid/state/array_device.h"
+#include "raid/state/settings.h"
 #include "raid/stripe/page.h"
 #include "raid/supervisor.h"
 #include "raid/sync/sync_status.h"
@@ -96,8 +98,17 @@ Task<absl::Status> Close(Engine& engine) {
 }  // namespace
 
 Task<absl::Status> Start(Engine& engine, const StartOptions& start) {
-  CO_RETURN_IF_ERROR(CheckSettings(engine, start.settings));
-  ApplySettings(engine, start.settings);
+  co_await LoadSavedSettings(engine);
+  const auto check = [&](const Settings& some) {
+    return CheckSettings(engine, some);
+  };
+  const Settings settings =
+      start.choose_settings
+          ? start.choose_settings(engine.metadata.extension_area().settings,
+                                  check)
+          : start.settings;
+  CO_RETURN_IF_ERROR(check(settings));
+  ApplySettings(engine, settings);
   if (start.frozen)
     CO_RETURN_IF_ERROR(co_await engine.syncer.SetAction(SyncAction::kFrozen));
   Page::SetAside();

@@ -32,11 +32,6 @@ absl::Status CheckTakesMembers(const Engine& engine) {
   return engine.table.Health();
 }
 
-uint64_t BitmapBytes(const Engine& engine) {
-  const std::shared_ptr<Bitmap>& bitmap = engine.metadata.bitmap();
-  return bitmap ? bitmap->size() : 0;
-}
-
 absl::Status CheckFits(const Engine& engine, const Superblock& superblock,
                        const io::BlockDevice& device) {
   const uint64_t needed = engine.map.member_bytes();
@@ -46,7 +41,7 @@ absl::Status CheckFits(const Engine& engine, const Superblock& superblock,
                              needed / io::kKiB, " KiB beside its superblock")));
   }
   const absl::Status placed =
-      CheckPlacement(superblock, device.info(), BitmapBytes(engine));
+      CheckPlacement(superblock, device.info(), engine.metadata.bitmap_bytes());
   if (placed.ok()) return absl::OkStatus();
   return About(device, absl::InvalidArgumentError(placed.message()));
 }
@@ -158,7 +153,7 @@ Task<absl::Status> AddSpare(Engine& engine, DevicePtr device) {
           engine.env.loop, engine.table, engine.metadata.newest(),
           engine.table.WithRole(DeviceRole::kActive)[0]->superblock));
   PlaceAlike(superblock, device->info(), engine.map.member_bytes(),
-             BitmapBytes(engine));
+             engine.metadata.bitmap_bytes());
   CO_RETURN_IF_ERROR(CheckFits(engine, superblock, *device));
   CO_RETURN_IF_ERROR(co_await CheckNotInArray(*device, Report(engine)));
   CO_RETURN_IF_ERROR(co_await Wipe(*device));

@@ -73,6 +73,7 @@ Task<StartedArray> CreateArray(io::Loop& loop, CreateOptions options,
         "and leave out --readonly");
     start.settings.journal_mode = JournalMode::kWriteThrough;
     start.settings.dirty_limit.reset();
+    start.choose_settings = nullptr;
   } else {
     Formatter formatter(engine->table, engine->marks, engine->metadata,
                         engine->journal, engine->zero_finder,

@@ -81,10 +81,9 @@ Task<absl::Status> CheckDistinct(const std::vector<ArrayDevicePtr>& devices) {
 
 Task<absl::Status> Formatter::Format(const CreateOptions& options,
                                      const CreatePlan& plan) {
-  const uint64_t bitmap_bytes =
-      metadata_.bitmap() ? metadata_.bitmap()->size() : 0;
   UndoLog undo;
-  absl::Status status = co_await ClearWay(options, plan, bitmap_bytes, undo);
+  absl::Status status =
+      co_await ClearWay(options, plan, metadata_.bitmap_bytes(), undo);
   if (status.ok())
     status = co_await WriteArray(options, {.end = Row(plan.geometry.rows)});
   if (!status.ok()) co_await undo.Restore();

@@ -8,11 +8,13 @@
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "io/block_device.h"
 #include "io/buffer.h"
 #include "io/task.h"
 #include "raid/format/device.h"
+#include "raid/format/extension_area.h"
 #include "raid/format/superblock.h"
 #include "raid/format/superblock_search.h"
 #include "raid/state/settings.h"
@@ -26,6 +28,12 @@ inline constexpr uint64_t kMinJournalBytes = 16 * io::kMiB;
 
 struct StartOptions {
   Settings settings;
+  // If set, it gives the settings instead. It hears those that are saved on the
+  // devices, and may `check` whether some suit the array.
+  std::function<Settings(
+      const SavedSettings&,
+      absl::FunctionRef<absl::Status(const Settings&)> check)>
+      choose_settings;
   // No device is written, and what is in the journal is still served.
   bool read_only = false;
   // Start with no resync, rebuild or scrub, as if sync_action were frozen.

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 #include <utility>
-#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "raid/format/bad_blocks.h"
@@ -96,6 +95,33 @@ ByteRange PplHeaderArea(const Superblock& superblock) {
   return {.offset = NearSuperblock(
               superblock, static_cast<int16_t>(superblock.bitmap_offset)),
           .length = kPageSize};
+}
+
+std::vector<ByteRange> ExtensionPlaces(const Superblock& superblock,
+                                       const io::DeviceInfo& device,
+                                       uint64_t bitmap_bytes) {
+  // Far enough apart for each to grow, and within the least head room that we
+  // or mdadm leave.
+  std::vector<ByteRange> places = {
+      {.offset = 256 * io::kKiB, .length = kPageSize},
+      {.offset = 512 * io::kKiB, .length = kPageSize}};
+  if (superblock.metadata() == Metadata::k10) {
+    // Only the page after the superblock is sure to be there.
+    const uint64_t page = NearSuperblock(superblock, kPageSectors);
+    places = {{.offset = page, .length = kSmallestExtensionBytes},
+              {.offset = page + kSmallestExtensionBytes,
+               .length = kSmallestExtensionBytes}};
+  }
+  const ByteRange data{.offset = superblock.data_offset * kSectorSize,
+                       .length = superblock.data_sectors * kSectorSize};
+  for (const ByteRange place : places) {
+    if (place.end() > device.size || place.length % device.block_size != 0 ||
+        Overlap(place, data) || Overlap(place, BadBlockArea(superblock)) ||
+        Overlap(place, SharedArea(superblock, bitmap_bytes, device))) {
+      return {};
+    }
+  }
+  return places;
 }
 
 absl::Status CheckPlacement(const Superblock& superblock,

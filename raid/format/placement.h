@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "io/block_device.h"
@@ -22,6 +23,12 @@ ByteRange BadBlockArea(const Superblock& superblock);
 ByteRange BitmapArea(const Superblock& superblock, uint64_t bytes,
                      const io::DeviceInfo& device);
 ByteRange PplHeaderArea(const Superblock& superblock);
+
+inline constexpr uint64_t kSmallestExtensionBytes = 2 * io::kKiB;
+// The places of the extension area's two copies, or none if md uses either.
+std::vector<ByteRange> ExtensionPlaces(const Superblock& superblock,
+                                       const io::DeviceInfo& device,
+                                       uint64_t bitmap_bytes);
 
 // Checks that the superblock, the bad-block list, the PPL, a bitmap of
 // `bitmap_bytes` and the data area are on the device, aligned and apart.

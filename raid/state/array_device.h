@@ -1,6 +1,7 @@
 #ifndef NBDRAID_RAID_STATE_ARRAY_DEVICE_H_
 #define NBDRAID_RAID_STATE_ARRAY_DEVICE_H_
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -76,6 +77,9 @@ class ArrayDevice final : public io::BlockDevice {
   // Whether its superblock can be read, which tells bad sectors from a device
   // that is away.
   io::Task<bool> Answers();
+  // For reads at assembly, which are no part of its traffic.
+  io::BlockDevice& uncounted() const { return *device_; }
+
   bool busy() const { return requests_ > 0; }
   bool flushing() const { return flushing_.in_use() > 0; }
   // How long it has had requests and answered none.
@@ -100,6 +104,8 @@ class ArrayDevice final : public io::BlockDevice {
   bool bad_blocks_changed = false;
   // Its bitmap or PPL has not been written in this run.
   bool needs_setup = true;
+  // What each copy of its extension area holds, or 0.
+  std::array<uint64_t, 2> extension_generations{};
   DeviceState state;
   DeviceTraffic traffic;
 

@@ -1,8 +1,11 @@
 #include "raid/state/device_metadata.h"
 
+#include <array>
+#include <cstddef>
 #include <cstdint>
 #include <cstring>
 #include <utility>
+#include <vector>
 
 #include "io/block_device.h"
 #include "io/buffer.h"
@@ -42,10 +45,37 @@ Task<absl::Status> WriteSideAreas(ArrayDevice& device,
   co_return absl::OkStatus();
 }
 
+Task<absl::Status> WriteExtensionArea(ArrayDevice& device,
+                                      const ExtensionArea& area,
+                                      uint64_t bitmap_bytes) {
+  const std::vector<ByteRange> places =
+      ExtensionPlaces(device.superblock, device.info(), bitmap_bytes);
+  std::array<uint64_t, 2>& generations = device.extension_generations;
+  // The better copy stays whole until the other is.
+  const size_t worse = generations[1] < generations[0] ? 1 : 0;
+  for (const size_t i : {worse, 1 - worse}) {
+    if (places.empty() || generations[i] == area.generation) continue;
+    const io::Buffer copy(places[i].length);
+    EncodeExtensionArea(area, device.superblock, copy.bytes());
+    generations[i] = 0;
+    const absl::Status status = co_await device.Write(
+        places[i].offset, copy.bytes(), Durability::kDurable);
+    if (absl::IsResourceExhausted(status)) break;
+    CO_RETURN_IF_ERROR(status);
+    generations[i] = area.generation;
+  }
+  co_return absl::OkStatus();
+}
+
 }  // namespace
 
-Task<absl::Status> WriteMetadata(ArrayDevice& device, Superblock superblock,
-                                 std::shared_ptr<const Bitmap> bitmap) {
+Task<absl::Status> WriteMetadata(
+    ArrayDevice& device, Superblock superblock,
+    std::shared_ptr<const Bitmap> bitmap,
+    std::shared_ptr<const ExtensionArea> extension_area) {
+  if (extension_area->generation > 0)
+    CO_RETURN_IF_ERROR(co_await WriteExtensionArea(
+        device, *extension_area, bitmap ? bitmap->size() : 0));
   CO_RETURN_IF_ERROR(co_await WriteSideAreas(device, superblock, bitmap.get()));
   CO_RETURN_IF_ERROR(co_await WriteSuperblock(device, superblock));
   device.superblock = std::move(superblock);

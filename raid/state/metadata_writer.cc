@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <optional>
-#include <utility>
 
 #include "glog/logging.h"
 #include "io/status_macros.h"
@@ -186,7 +185,8 @@ Task<absl::Status> MetadataWriter::WriteRound(uint64_t events,
 Task<absl::Status> MetadataWriter::WriteDevice(ArrayDevicePtr device,
                                                Superblock superblock) {
   co_return AfterWrite(
-      *device, co_await WriteMetadata(*device, std::move(superblock), bitmap_));
+      *device, co_await WriteMetadata(*device, std::move(superblock), bitmap_,
+                                      extension_area_));
 }
 
 Task<absl::Status> MetadataWriter::WriteBits(ArrayDevicePtr device,

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -11,6 +12,7 @@
 #include "io/sync.h"
 #include "io/task.h"
 #include "raid/format/bitmap.h"
+#include "raid/format/extension_area.h"
 #include "raid/format/superblock.h"
 #include "raid/state/array_device.h"
 #include "raid/state/device_table.h"
@@ -41,6 +43,15 @@ class MetadataWriter {
 
   const Superblock& newest() const { return newest_; }
   const std::shared_ptr<Bitmap>& bitmap() const { return bitmap_; }
+
+  uint64_t bitmap_bytes() const { return bitmap_ ? bitmap_->size() : 0; }
+  const ExtensionArea& extension_area() const { return *extension_area_; }
+  // It goes to each device with that device's next superblock.
+  void set_extension_area(ExtensionArea area) {
+    extension_area_ = std::make_shared<const ExtensionArea>(std::move(area));
+  }
+  // The devices that it writes.
+  std::vector<ArrayDevicePtr> Targets() const;
 
   void DropBitmapAndPpl();
   // Undoes that. Nothing may have been written in between.
@@ -84,13 +95,14 @@ class MetadataWriter {
                                    bool with_header);
   absl::Status AfterWrite(ArrayDevice& device, const absl::Status& status);
   io::Task<absl::Status> TellListener();
-  std::vector<ArrayDevicePtr> Targets() const;
 
   const Environment& env_;
   DeviceTable& table_;
   SyncMarks& marks_;
   Superblock newest_;
   std::shared_ptr<Bitmap> bitmap_;
+  std::shared_ptr<const ExtensionArea> extension_area_ =
+      std::make_shared<const ExtensionArea>();
   JournalListener listener_;
 
   io::Semaphore turn_{env_.loop, 1};

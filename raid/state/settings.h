@@ -58,7 +58,7 @@ struct SyncSettings {
   uint64_t max_read_errors = 20;
 };
 
-// All that can be tuned while an array runs. None of it is stored.
+// All that can be tuned while an array runs.
 struct Settings {
   JournalMode journal_mode = JournalMode::kWriteThrough;
   uint64_t stripe_cache_rows = 1024;

@@ -65,9 +65,15 @@ Words Progress(const Served& served, const raid::ArrayStatus& array) {
 io::Task<Reply> RunCommand(const Served& served, Words request) {
   const std::string& command = request.front();
   const Words arguments(request.begin() + 1, request.end());
-  if (command == "set") {
+  if (command == "set" || command == "save") {
     CO_ASSIGN_OR_RETURN(auto assignments, control::ParseAssignments(arguments));
-    CO_RETURN_IF_ERROR(co_await served.controller.Set(std::move(assignments)));
+    CO_RETURN_IF_ERROR(co_await (
+        command == "set" ? served.controller.Set(std::move(assignments))
+                         : served.controller.Save(std::move(assignments))));
+    co_return Words{};
+  }
+  if (command == "forget") {
+    CO_RETURN_IF_ERROR(co_await served.controller.Forget(arguments));
     co_return Words{};
   }
   if (command == "manage" && arguments.size() >= 3) {

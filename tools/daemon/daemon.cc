@@ -77,19 +77,20 @@ io::Task<absl::Status> Daemon::Start() {
                         }));
   }
 
-  CO_ASSIGN_OR_RETURN(stack_, co_await StartStack(loop_, options_, opener_));
+  std::vector<control::Assignment> settings;
+  CO_ASSIGN_OR_RETURN(stack_,
+                      co_await StartStack(loop_, options_, opener_, settings));
   UpdateClaims(options_.name, *stack_);
   controller_ = std::make_unique<control::Controller>(
       loop_, options_.name, stack_->array(), stack_->cache());
-  co_await ApplySettings();
+  co_await ApplySettings(std::move(settings));
   co_return co_await Serve(std::move(endpoints));
 }
 
 // The values are known to be good, but an action may be refused: a check while
 // the first resync runs, say. The array has started, so that is no failure.
-io::Task<> Daemon::ApplySettings() {
-  const absl::Status status =
-      co_await controller_->Set(*control::ParseAssignments(options_.settings));
+io::Task<> Daemon::ApplySettings(std::vector<control::Assignment> settings) {
+  const absl::Status status = co_await controller_->Set(std::move(settings));
   LOG_IF(WARNING, !status.ok()) << "--set: " << status.message();
 }
 

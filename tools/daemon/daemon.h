@@ -38,7 +38,7 @@ class Daemon {
  private:
   io::Task<absl::Status> Start();
   io::Task<absl::Status> Serve(Endpoints endpoints);
-  io::Task<> ApplySettings();
+  io::Task<> ApplySettings(std::vector<control::Assignment> settings);
   void MountControlFiles();
   void Announce();
   io::Task<> Stop();

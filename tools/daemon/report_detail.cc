@@ -210,8 +210,12 @@ std::string DetailConfig(const Served& served, const control::Snapshot& now) {
                       .metrics = options.metrics,
                       .buffered = options.buffered,
                       .timeout_seconds = options.timeout_seconds};
-  for (const auto& [name, value] : served.controller.Settings())
-    line.settings.push_back(absl::StrCat(name, "=", value));
+  for (const auto& [name, value] : served.controller.Settings()) {
+    // In the configuration, a saved value would override a later --save.
+    if (const auto saved = now.saved.find(name);
+        saved == now.saved.end() || saved->second != value)
+      line.settings.push_back(absl::StrCat(name, "=", value));
+  }
   for (const DeviceStatus& device : array.devices) {
     if (device.role != DeviceRole::kFaulty) line.devices.push_back(device.name);
   }

@@ -11,6 +11,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "control/controller.h"
+#include "control/saved_settings.h"
 #include "control/table.h"
 #include "glog/logging.h"
 #include "io/status_macros.h"
@@ -29,13 +30,12 @@ using Devices = std::vector<raid::DevicePtr>;
 
 // Checks every --set, and gives the engine what must hold from the start.
 absl::StatusOr<raid::StartOptions> MakeStartOptions(
-    const ServerOptions& options) {
+    const ServerOptions& options, std::vector<control::Assignment>& settings) {
   raid::StartOptions start = {.read_only = options.read_only,
                               .force = options.force};
   control::Tunables tunables;
-  ASSIGN_OR_RETURN(const auto assignments,
-                   control::ParseAssignments(options.settings));
-  for (const auto& [name, value] : assignments) {
+  ASSIGN_OR_RETURN(settings, control::ParseAssignments(options.settings));
+  for (const auto& [name, value] : settings) {
     ASSIGN_OR_RETURN(const control::Attribute* attribute,
                      control::FindAttribute(name));
     RETURN_IF_ERROR(control::Tune(*attribute, value, tunables));
@@ -43,6 +43,15 @@ absl::StatusOr<raid::StartOptions> MakeStartOptions(
       start.frozen = absl::EqualsIgnoreCase(value, "frozen");
   }
   start.settings = tunables.array;
+  start.choose_settings = [&settings](const raid::SavedSettings& saved,
+                                      control::SettingsCheck check) {
+    const control::StartSettings chosen =
+        control::ChooseSettings(saved, settings, check);
+    for (const auto& [name, why] : chosen.left_out)
+      LOG(WARNING) << "the saved " << name << " is left out: " << why;
+    settings = chosen.assignments;
+    return chosen.tunables.array;
+  };
   start.notice = [](const std::string& text) { LOG(WARNING) << text; };
   return start;
 }
@@ -202,10 +211,11 @@ void ShowReplay(ProgressLine& line, uint64_t done, uint64_t size) {
 
 }  // namespace
 
-io::Task<Stack::Started> StartStack(io::SystemLoop& loop,
-                                    const ServerOptions& options,
-                                    DeviceOpener& opener) {
-  CO_ASSIGN_OR_RETURN(raid::StartOptions start, MakeStartOptions(options));
+io::Task<Stack::Started> StartStack(
+    io::SystemLoop& loop, const ServerOptions& options, DeviceOpener& opener,
+    std::vector<control::Assignment>& settings) {
+  CO_ASSIGN_OR_RETURN(raid::StartOptions start,
+                      MakeStartOptions(options, settings));
   const auto line = std::make_shared<ProgressLine>();
   start.progress = [weak = std::weak_ptr(line)](uint64_t done, uint64_t size) {
     if (const auto shown = weak.lock()) ShowReplay(*shown, done, size);

@@ -2,7 +2,9 @@
 #define NBDRAID_TOOLS_DAEMON_STARTUP_H_
 
 #include <string>
+#include <vector>
 
+#include "control/controller.h"
 #include "io/system/system_loop.h"
 #include "io/task.h"
 #include "tools/daemon/device_opener.h"
@@ -12,10 +14,12 @@
 namespace nbdraid::tools {
 
 // Opens the devices, and creates, assembles or builds what `options` asks for.
-// It talks to the terminal, if there is one.
+// It talks to the terminal, if there is one. `settings` gets what is to be set:
+// the saved ones, and those of `options`.
 io::Task<Stack::Started> StartStack(io::SystemLoop& loop,
                                     const ServerOptions& options,
-                                    DeviceOpener& opener);
+                                    DeviceOpener& opener,
+                                    std::vector<control::Assignment>& settings);
 
 // Tells the other servers what `array` has now. If that fails, they still know
 // what it had before.

@@ -73,6 +73,8 @@ struct Command {
   bool test = false;
   bool watch = false;
   std::string action;
+  bool save = false;
+  bool forget = false;
   MonitorOptions monitor;
 };
 

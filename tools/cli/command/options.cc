@@ -92,6 +92,13 @@ constexpr Option kOtherOptions[] = {
      "Redraw every second, with each array's traffic, until interrupted",
      Enable<&Command::watch>},
 
+    {"save", 0, nullptr, kSet,
+     "Also store the values on the devices, for every later start",
+     Enable<&Command::save>},
+    {"forget", 0, nullptr, kSet,
+     "Take NAME... instead, and drop their stored values",
+     Enable<&Command::forget>},
+
     {"program", 'p', "PATH", kMonitor,
      "Run this on each event. The default is the configuration's PROGRAM",
      Keep<kWatcher, &MonitorOptions::program>},

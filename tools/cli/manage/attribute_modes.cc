@@ -56,14 +56,21 @@ Outcome RunSet(const Command& command) {
   const auto is_assignment = [](const std::string& word) {
     return absl::StrContains(word, '=');
   };
-  if (request.size() < 2 ||
-      !std::all_of(request.begin() + 1, request.end(), is_assignment)) {
+  if (command.forget) {
+    if (command.save || request.size() < 2 ||
+        std::any_of(request.begin() + 1, request.end(), is_assignment)) {
+      return absl::InvalidArgumentError(
+          "--forget takes an array and then only names, as in: nbdraid --set "
+          "md0 --forget journal_mode");
+    }
+  } else if (request.size() < 2 ||
+             !std::all_of(request.begin() + 1, request.end(), is_assignment)) {
     return absl::InvalidArgumentError(
         "--set takes an array and then NAME=VALUE, as in: nbdraid --set md0 "
         "journal_mode=write-back");
   }
   ASSIGN_OR_RETURN(const std::string array, ArrayName(request.front()));
-  request.front() = "set";
+  request.front() = command.forget ? "forget" : command.save ? "save" : "set";
   RETURN_IF_ERROR(AsFailure(Request(array, request).status()));
   return kExitSuccess;
 }
