@@ -1,8 +1,11 @@
 """Runs inside scripts/linux-guest: does each job of a JSON file with Linux md.
 
-A job's disks are slices of /dev/vda. Its result is a line `RESULT {...}`.
+A job's disks are slices of /dev/vda. Its result is a line `RESULT {...}`. A job that hangs is the
+last of this boot, since a stuck mdadm keeps a lock that every other needs.
 """
 
+import concurrent.futures
+import contextlib
 import errno
 import hashlib
 import json
@@ -17,20 +20,17 @@ from pathlib import Path
 
 from pattern import FLUSHED_PAGES, PAGE, busy_pages, content
 
-PATIENCE = 120
+QUIET_SECONDS = 60
 
 
 def run(*command):
-    result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=False)
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
     if result.returncode != 0:
         raise RuntimeError(f"{' '.join(command)}: {result.stderr.strip()}")
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE
     while not condition():
-        if time.monotonic() > deadline:
-            raise RuntimeError(f"stuck: {Path('/proc/mdstat').read_text()}")
         time.sleep(0.05)
 
 
@@ -48,6 +48,11 @@ class Md:
 
     def set(self, name, value):
         (self.attributes / name).write_text(str(value))
+
+    def turn_discard_off(self):
+        for disk in self.disks:
+            device = os.stat(disk).st_rdev
+            Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/queue/discard_max_bytes").write_text("0")
 
     def size(self):
         return 512 * int(self.get("../size"))
@@ -117,7 +122,11 @@ def make(md, job, started):
     return {}
 
 
-def take(md, _job, _started):
+def take(md, job, _started):
+    """docs/linux.md says what `start_ro` and `discard` mean for a replay."""
+    Path("/sys/module/md_mod/parameters/start_ro").write_text(str(int(job["start_ro"])))
+    if not job["discard"]:
+        md.turn_discard_off()
     try:
         run("mdadm", "--assemble", "--run", md.path, *md.disks)
     except RuntimeError as error:
@@ -134,22 +143,49 @@ def take(md, _job, _started):
     return result
 
 
+def describe_hang(number):
+    """The kernel's last words, and the stacks of the blocked tasks and of the array's threads."""
+    lines = subprocess.run(["dmesg"], capture_output=True, text=True, check=False).stdout.splitlines()[-6:]
+    for task in Path("/proc").glob("[0-9]*/task/*"):
+        with contextlib.suppress(OSError):
+            name, state = (task / "comm").read_text().strip(), (task / "stat").read_text().rpartition(") ")[2][0]
+            if state == "D" or name.startswith(f"md{number}_"):
+                lines.append(f"{name}, state {state}:")
+                lines += [f"  {frame.partition(' ')[2]}" for frame in (task / "stack").read_text().splitlines()]
+    return "\n".join(lines)
+
+
+def do_job(number, job, started):
+    try:
+        return {"make": make, "take": take}[job["action"]](Md(number, job["slices"]), job, started)
+    except (RuntimeError, OSError) as error:
+        return {"error": str(error)}
+
+
+def ends(outcome):
+    """Waits for a job while its disks are busy, so that a slow machine is not taken for a hang."""
+    before = None
+    while (traffic := Path("/sys/block/vda/stat").read_text().split()[:8]) != before:
+        if concurrent.futures.wait([outcome], QUIET_SECONDS).done:
+            return True
+        before = traffic
+    return False
+
+
 def main():
     run("modprobe", "dm-mod")
-    # As Debian's mdadm package has it. Without this, Linux can hang in a replay: see docs/linux.md.
-    run("modprobe", "md-mod")
-    Path("/sys/module/md_mod/parameters/start_ro").write_text("1")
-    started = threading.Event()
-    for number, job in enumerate(json.loads(Path(sys.argv[1]).read_text())):
-        try:
-            result = {"make": make, "take": take}[job["action"]](Md(number, job["slices"]), job, started)
-        except (RuntimeError, OSError, subprocess.TimeoutExpired) as error:
-            result = {"error": str(error)}
+    jobs, started = json.loads(Path(sys.argv[1]).read_text()), threading.Event()
+    worker = concurrent.futures.ThreadPoolExecutor(1)
+    for number, job in enumerate(jobs):
+        outcome = worker.submit(do_job, number, job, started)
+        result = outcome.result() if ends(outcome) else {"hung": describe_hang(number)}
         print("RESULT", json.dumps(result), flush=True)
-    if threading.active_count() > 1:
+        if "hung" in result:
+            break
+    if any(job.get("end") == "cut" for job in jobs):
         started.set()
         time.sleep(2)
-        run("power-cut")
+    run("power-cut")
 
 
 if __name__ == "__main__":

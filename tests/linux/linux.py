@@ -1,4 +1,4 @@
-"""Hands a batch of jobs, and their disk files, to Linux in one boot."""
+"""Hands a batch of jobs, and their disk files, to Linux in one boot unless a job hangs."""
 
 import json
 import shlex
@@ -42,16 +42,27 @@ def unpack(jobs, image):
                     target.truncate(size)
 
 
-def run_jobs(jobs, directory):
-    """Returns a result for each of guest.py's jobs, and leaves its `files` as Linux left them."""
-    image, job_file, script = directory / "disks.img", directory / "jobs.json", directory / "guest.sh"
-    pack(jobs, image)
+def boot(jobs, directory, kernel):
+    """Returns the results of the first jobs, at least one."""
+    job_file, script = directory / "jobs.json", directory / "guest.sh"
     job_file.write_text(json.dumps(jobs, default=str))
     script.write_text(shlex.join(["/usr/bin/python3", "-B", str(HERE / "guest.py"), str(job_file)]))
-    command = [HERE.parents[1] / "scripts/linux-guest", "--disk", str(image).replace(",", ",,") + ",cache=unsafe"]
-    command += ["--timeout", str(300 + 20 * len(jobs)), script]
+    command = [HERE.parents[1] / "scripts/linux-guest", "--kernel", kernel]
+    command += ["--disk", str(directory / "disks.img").replace(",", ",,") + ",cache=unsafe"]
+    command += ["--timeout", str(900 + 20 * len(jobs)), script]
     output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False).stdout
+    results = [json.loads(line.removeprefix("RESULT ")) for line in output.splitlines() if line.startswith("RESULT ")]
+    if results and "hung" in results[-1]:
+        return results
+    return results + [{"error": f"the guest ended early: {output[-500:]}"}] * (len(jobs) - len(results))
+
+
+def run_jobs(jobs, directory, kernel):
+    """Returns a result for each of guest.py's jobs, and leaves its `files` as Linux left them."""
+    image, results = directory / "disks.img", []
+    pack(jobs, image)
+    while len(results) < len(jobs):
+        results += boot(jobs[len(results) :], directory, kernel)
     unpack(jobs, image)
     image.unlink()
-    results = [json.loads(line.removeprefix("RESULT ")) for line in output.splitlines() if line.startswith("RESULT ")]
-    return results + [{"error": f"the guest ended early: {output[-500:]}"}] * (len(jobs) - len(results))
+    return results

@@ -29,6 +29,12 @@ RAID6_LAYOUTS = RAID5_LAYOUTS + "ddf-zero-restart ddf-N-restart ddf-N-continue".
 RAID6_LAYOUTS += [f"{layout}-6" for layout in RAID5_LAYOUTS[:5]]
 LAYOUTS = [(5, layout) for layout in RAID5_LAYOUTS] + [(6, layout) for layout in RAID6_LAYOUTS]
 METADATA = ("1.0", "1.1", "1.2")
+# How Linux may be set up for a replay. docs/linux.md says when each can hang.
+SETUPS = {
+    "no-discard": {"start_ro": False, "discard": False},
+    "start-ro": {"start_ro": True, "discard": True},
+    "plain": {"start_ro": False, "discard": True},
+}
 
 
 def members_for(level):
@@ -37,6 +43,8 @@ def members_for(level):
 
 class Case:
     """One array's journey. `for_linux` collects what the second boot is to take over."""
+
+    setup = "start-ro"
 
     def __init__(self, name):
         self.name = name
@@ -159,6 +167,8 @@ class FullLogToLinux(Case):
     With a `stride`, single pages are written to rows that far apart, and only a waiting writer drains any.
     Without, writes of all sizes meet the default policy.
     """
+
+    setup = "no-discard"  # Linux hangs there if a primer is missing, and never by itself.
 
     def __init__(self, name, level, members, size, fewest_rows, stride=None, mode="write-back"):
         super().__init__(f"to Linux: RAID {level}, {mode}, full log, {name}")
@@ -290,10 +300,14 @@ def all_cases():
     return [*cases, MirroredToLinux("mirrored journal", 5, mode="write-back")]
 
 
-def make_arrays(cases, directory):
+def describe(result):
+    return f"Linux hung:\n{result['hung']}" if "hung" in result else f"Linux gave {result}"
+
+
+def make_arrays(cases, directory, kernel):
     jobs = [(case, job) for case in cases if (job := case.first_job())]
-    for (case, _), result in zip(jobs, run_jobs([job for _, job in jobs], directory) if jobs else []):
-        case.failure = result.get("error")
+    for (case, _), result in zip(jobs, run_jobs([job for _, job in jobs], directory, kernel)):
+        case.failure = describe(result) if result else None
 
 
 def run_ours(case):
@@ -305,18 +319,20 @@ def run_ours(case):
         case.failure = traceback.format_exc() + logs.getvalue()
 
 
-def take_arrays(cases, directory):
+def take_arrays(cases, directory, kernel, setup):
     jobs = [(case, job) for case in cases for job in case.for_linux]
-    for (case, job), result in zip(jobs, run_jobs([job for _, job in jobs], directory) if jobs else []):
+    for (case, job), result in zip(jobs, run_jobs([job | SETUPS[setup or case.setup] for case, job in jobs], directory, kernel)):
         if result != job["expected"] and not (job["expected"] is None and "refused" in result):
             step = case.for_linux.index(job) + 1
-            case.failure = f"hand-over {step}: expected {job['expected'] or 'a refusal'}, and Linux gave {result}"
+            case.failure = f"hand-over {step}: expected {job['expected'] or 'a refusal'}, and {describe(result)}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="run only a few cases")
     parser.add_argument("--only", default="", metavar="TEXT", help="run only the cases with this in their name")
+    parser.add_argument("--kernel", choices=("6.1", "6.12"), default="6.1")
+    parser.add_argument("--setup", choices=SETUPS, help="how Linux is set up for every case, instead of the case's choice")
     options = parser.parse_args()
     cases = [case for case in (quick_cases() if options.quick else all_cases()) if options.only in case.name]
     if not cases:
@@ -328,13 +344,13 @@ def main():
             (directory / str(number)).mkdir()
             case.lab = Lab(directory / str(number))
         print("Linux makes its arrays", flush=True)
-        make_arrays(cases, directory)
+        make_arrays(cases, directory, options.kernel)
         print("nbdraid takes them, and makes its own", flush=True)
         for case in cases:
             if not case.failure:
                 run_ours(case)
         print("Linux takes them all", flush=True)
-        take_arrays(cases, directory)
+        take_arrays(cases, directory, options.kernel, options.setup)
 
     for case in cases:
         print(f"FAILED  {case.name}\n{case.failure}" if case.failure else f"ok      {case.name}")
