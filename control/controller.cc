@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
@@ -67,6 +68,7 @@ Snapshot Controller::TakeSnapshot() const {
 
 io::Task<absl::Status> Controller::Set(std::vector<Assignment> assignments) {
   CO_ASSIGN_OR_RETURN(const auto change, co_await BeginChange());
+  const absl::Cleanup tell = [this] { on_set_(); };
   Snapshot snapshot = TakeSnapshot();
   std::vector<Assignment> settings;
   std::vector<Action> actions;
@@ -155,14 +157,14 @@ io::Task<absl::Status> Controller::Configure(std::vector<Assignment> settings) {
   co_return absl::OkStatus();
 }
 
-std::vector<Assignment> Controller::Settings() const {
+std::vector<Assignment> Controller::Settings(bool transient) const {
   const Snapshot now = TakeSnapshot();
   std::vector<Assignment> settings;
   for (const Assignment& setting : applied_) {
     const Attribute& attribute = **FindAttribute(setting.name);
     // Events overtake some: write-back ends with the journal.
     Snapshot again = now;
-    if (!attribute.transient &&
+    if ((transient || !attribute.transient) &&
         Tune(attribute, setting.value, again.tunables).ok() &&
         attribute.show({again}) == attribute.show({now})) {
       settings.push_back(setting);

@@ -1,7 +1,9 @@
 #ifndef NBDRAID_CONTROL_CONTROLLER_H_
 #define NBDRAID_CONTROL_CONTROLLER_H_
 
+#include <functional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -41,8 +43,12 @@ class Controller {
   // The devices no longer keep these. Their values stay in force.
   io::Task<absl::Status> Forget(std::vector<std::string> names);
 
-  // The assignments that would bring a new server to the present settings.
-  std::vector<Assignment> Settings() const;
+  // The assignments that would bring a new server to the present settings,
+  // with those for one job if `transient`.
+  std::vector<Assignment> Settings(bool transient = false) const;
+
+  // Calls `listener` at the end of each Set.
+  void OnSet(std::function<void()> listener) { on_set_ = std::move(listener); }
 
   // Hold the result for as long as the array is being changed. Fails once Close
   // has been called.
@@ -61,6 +67,7 @@ class Controller {
   io::Semaphore configuring_;
   io::Semaphore saving_;
   std::vector<Assignment> applied_;  // The latest for each setting, in order.
+  std::function<void()> on_set_ = [] {};
   bool closed_ = false;
 };
 

@@ -47,6 +47,7 @@ _nbdraid() {
     --metadata) values=(1.0 1.1 1.2) ;;
     --layout) values=({left,right}-{,a}symmetric parity-{first,last}) ;;
     --action) values=(check repair mend idle frozen) ;;
+    --driver) values=(nbd ublk) ;;
     --bitmap) values=(internal none) ;;
   esac
 

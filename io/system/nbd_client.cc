@@ -52,8 +52,12 @@ Task<absl::Status> NbdClient::Handshake(const std::string& uri) {
   });
   const Patience::Wait wait(patience_);
   while (loss_.empty() && nbd_aio_is_ready(handle()) != 1) co_await Step();
-  if (loss_.empty()) co_return absl::OkStatus();
-  co_return absl::NotFoundError(absl::StrCat(uri, ": cannot connect: ", loss_));
+  if (!loss_.empty()) {
+    co_return absl::NotFoundError(
+        absl::StrCat(uri, ": cannot connect: ", loss_));
+  }
+  connection_->listed.emplace(nbd_aio_get_fd(handle()), identity_);
+  co_return absl::OkStatus();
 }
 
 Task<int> NbdClient::Run(Request request, Starter start) {

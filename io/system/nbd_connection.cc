@@ -1,51 +1,18 @@
 #include "io/system/nbd_connection.h"
 
-#include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <poll.h>
-#include <spawn.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
 #include <algorithm>
-#include <array>
-#include <csignal>
 #include <utility>
 
-#include "glog/logging.h"
 #include "io/system/quarantine.h"
 #include "io/system/unique_fd.h"
 
 namespace nbdraid::io {
 namespace {
-
-// Starts a process that holds `held` until `socket` has been read to its end.
-bool HoldUntilClosed(int socket, const UniqueFd& held) {
-  constexpr int kHeld = STDERR_FILENO + 1;
-  fcntl(socket, F_SETFL, 0);  // Reads must wait.
-  posix_spawn_file_actions_t files;
-  posix_spawn_file_actions_init(&files);
-  posix_spawn_file_actions_adddup2(&files, socket, STDIN_FILENO);
-  posix_spawn_file_actions_adddup2(&files, held.get(), kHeld);
-  posix_spawn_file_actions_addclosefrom_np(&files, kHeld + 1);
-  for (const int fd : {STDOUT_FILENO, STDERR_FILENO})
-    posix_spawn_file_actions_addopen(&files, fd, "/dev/null", O_WRONLY, 0);
-  sigset_t none;
-  sigemptyset(&none);
-  posix_spawnattr_t attributes;
-  posix_spawnattr_init(&attributes);
-  posix_spawnattr_setsigmask(&attributes, &none);
-  posix_spawnattr_setflags(&attributes,
-                           POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK);
-  std::string program = "cat";
-  const std::array<char*, 2> words = {program.data(), nullptr};
-  const int error = posix_spawnp(nullptr, program.c_str(), &files, &attributes,
-                                 words.data(), environ);
-  posix_spawnattr_destroy(&attributes);
-  posix_spawn_file_actions_destroy(&files);
-  return error == 0;
-}
 
 // Collects the last answers on a connection. The loop owns it.
 class Retired final : public Operation {
@@ -69,10 +36,7 @@ class Retired final : public Operation {
     if (!ChangeMayLand()) return;
     nbd_aio_disconnect(connection_->handle, 0);
     if (connection_->WantedEvents() == 0) return;
-    shutdown(fd, SHUT_WR);
-    LOG_IF(WARNING, !HoldUntilClosed(fd, quarantine_))
-        << "an NBD server may still carry out a write that it has not "
-           "answered; restart it before you use its export again";
+    HoldUntilClosed(quarantine_, fd);
   }
 
   void Proceed() {

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "io/system/export_sockets.h"
 #include "io/system/system_loop.h"
 
 namespace nbdraid::io {
@@ -35,6 +36,7 @@ struct NbdConnection {
 
   nbd_handle* const handle = nbd_create();
   std::vector<std::shared_ptr<Command>> commands;
+  std::optional<ExportSocket> listed;  // Once it is past the handshake.
 };
 
 // Closes a connection whose commands nobody waits for any more. The server may

@@ -1,5 +1,6 @@
 #include "io/system/quarantine.h"
 
+#include <fcntl.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -8,6 +9,8 @@
 #include <cstdint>
 
 #include "absl/strings/str_cat.h"
+#include "glog/logging.h"
+#include "io/system/spawn.h"
 
 namespace nbdraid::io {
 namespace {
@@ -44,6 +47,17 @@ UniqueFd Quarantine(const std::string& identity) {
   UniqueFd fd = NewSocket();
   if (Name(identity).Give(bind, fd)) listen(fd.get(), SOMAXCONN);
   return fd;
+}
+
+void HoldUntilClosed(const UniqueFd& quarantine, int socket) {
+  shutdown(socket, SHUT_WR);
+  fcntl(socket, F_SETFL, 0);  // Reads must wait.
+  const SpawnOptions holder = {
+      .descriptors = {socket, kNullDevice, kNullDevice, quarantine.get()},
+      .new_session = true};
+  LOG_IF(WARNING, !Spawn({"cat"}, holder).ok())
+      << "an NBD server may still carry out a write that it has not "
+         "answered; restart it before you use its export again";
 }
 
 bool IsQuarantined(const std::string& identity) {

@@ -13,6 +13,10 @@ namespace nbdraid::io {
 // The quarantine lasts while any process holds the descriptor.
 UniqueFd Quarantine(const std::string& identity);
 
+// Ends the sending side of `socket`, a connection to an NBD server, and starts
+// a process that holds `quarantine` until the server has closed it.
+void HoldUntilClosed(const UniqueFd& quarantine, int socket);
+
 // Sees those of root and of this user.
 bool IsQuarantined(const std::string& identity);
 

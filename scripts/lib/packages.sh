@@ -5,8 +5,8 @@
 build_packages=(
   bazel-bootstrap clang-19 lld-19 libclang-rt-19-dev g++ python3
   libabsl-dev libblkid-dev libfuse3-dev libgflags-dev libgnutls28-dev
-  libgoogle-glog-dev libisal-dev libnbd-dev libsystemd-dev liburing-dev
-  nlohmann-json3-dev prometheus-cpp-dev uuid-dev zlib1g-dev
+  libgoogle-glog-dev libisal-dev libnbd-dev libnl-genl-3-dev libsystemd-dev
+  liburing-dev nlohmann-json3-dev prometheus-cpp-dev uuid-dev zlib1g-dev
   fuse3
 )
 client_packages=(libnbd-bin nbd-client)

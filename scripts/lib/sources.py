@@ -5,8 +5,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 
-# Every C++ file compiles with these, so no BUILD file sets defines or includes.
-CXX_FLAGS = ["-xc++", "-std=c++20", "-I.", "-isystem/usr/lib/llvm-19/include"]
+# Every C++ file compiles with these, so no BUILD file sets other defines or includes.
+CXX_FLAGS = [
+    "-xc++",
+    "-std=c++20",
+    "-I.",
+    "-isystem/usr/include/libnl3",
+    "-isystem/usr/lib/llvm-19/include",
+]
 
 
 def all_files() -> list[Path]:

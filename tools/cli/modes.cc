@@ -41,9 +41,29 @@ constexpr ModeInfo kModes[] = {
     {Mode::kStop, "stop", 'S', "--stop {ARRAY... | --scan}",
      "Stop serving an array",
      "It answers the requests in flight, closes the clients, and returns once "
-     "all data is on the members and the server has gone. SIGTERM does the "
-     "same.",
+     "all data is on the members and the server has gone. It detaches the "
+     "array, and is refused while that device is mounted or open. SIGTERM "
+     "does the same, but waits 30 seconds for such a device and then takes it "
+     "away.",
      "nbdraid --stop md0", RunStop},
+    {Mode::kAttach, "attach", 0,
+     "--attach [--driver=nbd|ublk] {ARRAY... | --scan}",
+     "Make a block device of a running array",
+     "It prints the device's path, and links /dev/nbdraid/ARRAY to it. If the "
+     "server dies, I/O waits while another starts with the same settings, and "
+     "fails if none has started within 60 seconds. It takes root.",
+     "nbdraid --attach md0", RunAttach},
+    {Mode::kDetach, "detach", 0, "--detach {ARRAY... | --scan}",
+     "Take an array's block device away",
+     "It is refused while the device is mounted or open. The array goes on "
+     "running.",
+     "nbdraid --detach md0", RunDetach},
+    {Mode::kRestart, "restart", 0, "--restart {ARRAY... | --scan}",
+     "Replace a server with the program now installed",
+     "An attached device only pauses, and the settings stay as they are. Other "
+     "NBD clients are closed, and must connect again, so --scan "
+     "refuses an array that has any.",
+     "nbdraid --restart md0", RunRestart},
     {Mode::kDetail, "detail", 'D', "--detail [OPTION...] {ARRAY... | --scan}",
      "Describe a running array",
      "With --scan alone it prints lines for the configuration file.",

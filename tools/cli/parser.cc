@@ -133,7 +133,8 @@ std::optional<Mode> ChooseMode(const std::vector<Token>& tokens) {
   std::optional<Mode> implied;
   for (const Token& token : tokens) {
     if (const ModeInfo* info = FindMode(token.option)) {
-      // --readonly and --set are also options of the modes that start arrays.
+      // --readonly, --set and --attach are also options of the modes that start
+      // arrays.
       if (FindOption(token.option, Mode::kAssemble) == nullptr)
         return info->mode;
       implied = implied.value_or(info->mode);

@@ -88,6 +88,15 @@ absl::Status ReadMdadmTag(const Tag& tag, const std::string& folder,
   return absl::OkStatus();
 }
 
+absl::Status ReadAttach(const std::string& value, ArrayConfig& array) {
+  constexpr std::array<absl::string_view, 4> kChoices = {"no", "yes", "nbd",
+                                                         "ublk"};
+  ASSIGN_OR_RETURN(array.attach, control::ParseChoice(value, kChoices));
+  if (const auto driver = attach::ParseDriverName(value); driver.ok())
+    array.driver = *driver;
+  return absl::OkStatus();
+}
+
 absl::Status ReadOwnTag(const Tag& tag, const std::string& folder,
                         ArrayConfig& array) {
   const std::string path = std::filesystem::path(folder) / tag.value;
@@ -99,6 +108,7 @@ absl::Status ReadOwnTag(const Tag& tag, const std::string& folder,
     array.metrics = tag.value;
     return io::ParseTcpAddress(tag.value).status();
   }
+  if (tag.name == "attach") return ReadAttach(tag.value, array);
   if (tag.name == "tls-certificates") {
     array.tls_certificates = path;
   } else if (tag.name == "tls-psk") {
@@ -231,6 +241,8 @@ std::string FormatArrayLine(const ArrayConfig& array) {
   add("tls-certificates", array.tls_certificates);
   add("tls-psk", array.tls_psk);
   add("metrics", array.metrics);
+  if (array.attach)
+    add("attach", array.driver ? attach::DriverName(*array.driver) : "yes");
   if (array.buffered) add("buffered", "yes");
   if (array.timeout_seconds)
     add("timeout", absl::StrCat(*array.timeout_seconds));

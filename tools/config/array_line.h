@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "attach/device_id.h"
 #include "raid/format/superblock.h"
 #include "tools/config/syntax.h"
 
@@ -42,6 +43,8 @@ struct ArrayConfig {
   std::string tls_certificates;
   std::string tls_psk;
   std::string metrics;
+  bool attach = false;
+  std::optional<attach::DriverKind> driver;
   bool buffered = false;
   std::optional<uint32_t> timeout_seconds;
   std::vector<std::string> settings;  // "NAME=VALUE"

@@ -17,6 +17,13 @@ namespace nbdraid::tools {
 //   status                 the array's part of --status
 //   progress               a line about the sync or stop under way, if any
 //   manage OPERATION DEVICE ARGUMENT [force]    lines that say what was done
+//
+// The Daemon answers these itself.
+//
+//   attach [DRIVER]        the device's path
+//   detach                 the same, if there was one
+//   stop                   how many clients were closed, or Aborted to refuse
+//   restart PROGRAM close|spare    the same, once this server has stopped
 io::Task<control::Reply> RunCommand(const Served& served,
                                     control::Words request);
 

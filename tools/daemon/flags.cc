@@ -38,6 +38,8 @@ DEFINE_string(metrics, "", "a HOST:PORT to serve Prometheus metrics on");
 DEFINE_string(set, "", "a list of NAME=VALUE for attributes");
 DEFINE_bool(buffered, false, "use the page cache");
 DEFINE_uint32(timeout, 30, "seconds until a silent device is failed, or 0");
+DEFINE_bool(attach, false, "make a block device, and print its path");
+DEFINE_string(driver, "", "to attach: nbd or ublk");
 DEFINE_bool(background, false, "return once the array is served");
 DEFINE_bool(quiet, false, "do not say that the array has started");
 
@@ -100,6 +102,7 @@ absl::StatusOr<ServerOptions> OptionsFromFlags(
                            .metrics = FLAGS_metrics,
                            .buffered = FLAGS_buffered,
                            .timeout_seconds = IfGiven("timeout", FLAGS_timeout),
+                           .attach = FLAGS_attach,
                            .foreground = !FLAGS_background,
                            .quiet = FLAGS_quiet};
   ASSIGN_OR_RETURN(options.mode, Mode());
@@ -108,6 +111,9 @@ absl::StatusOr<ServerOptions> OptionsFromFlags(
   ASSIGN_OR_RETURN(options.journals, SplitList(FLAGS_journals));
   ASSIGN_OR_RETURN(options.listen, SplitList(FLAGS_listen));
   ASSIGN_OR_RETURN(options.settings, SplitList(FLAGS_set));
+  if (!FLAGS_driver.empty()) {
+    ASSIGN_OR_RETURN(options.driver, attach::ParseDriverName(FLAGS_driver));
+  }
   return options;
 }
 

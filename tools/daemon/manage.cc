@@ -246,7 +246,11 @@ io::Task<Reply> Manage(const Served& served, const ManageRequest& request) {
   if (request.operation != "fail") {
     CO_ASSIGN_OR_RETURN(change, co_await served.controller.BeginChange());
   }
+  const bool adds = absl::StrContains(request.operation, "add");
+  if (adds) served.succession.Expect(request.device);
   const Reply reply = co_await Dispatch(served, request);
+  if (adds) served.succession.StopExpecting(request.device);
+  served.succession.Refresh();
   UpdateClaims(served.options.name, served.stack);
   CO_ASSIGN_OR_RETURN(const Words lines, reply);
   for (const std::string& line : lines) LOG(INFO) << line;

@@ -10,19 +10,23 @@
 #include <array>
 #include <cerrno>
 #include <csignal>
+#include <cstdlib>
 #include <cstring>
+#include <filesystem>
+#include <system_error>
 #include <tuple>
 
 #include "absl/strings/str_cat.h"
 #include "glog/logging.h"
+#include "tools/keeper/keeper_link.h"
 #include "tools/launch/background.h"
 #include "tools/output/terminal.h"
 
 namespace nbdraid::tools {
 namespace {
 
-void TidyDescriptors() {
-  closefrom(STDERR_FILENO + 1);
+void TidyDescriptors(bool linked) {
+  closefrom((linked ? kKeeperLinkFd : STDERR_FILENO) + 1);
   // A device must never be opened as standard error.
   for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; ++fd) {
     if (fcntl(fd, F_GETFD) < 0) PCHECK(open("/dev/null", O_RDWR) == fd);
@@ -63,10 +67,19 @@ int AwaitVerdict(int pipe) {
 
 }  // namespace
 
-absl::StatusOr<Process> Process::Start(bool background) {
-  TidyDescriptors();
+void TidyProcess(bool linked) {
+  TidyDescriptors(linked);
   for (const int number : {SIGPIPE, SIGHUP, SIGXFSZ})
     std::signal(number, SIG_IGN);
+  for (const char* variable : {"NBDRAID_RUN_DIR", "NBDRAID_STATE_DIR"}) {
+    const char* path = std::getenv(variable);
+    std::error_code ignored;
+    if (path != nullptr && path[0] != '\0')
+      setenv(variable, std::filesystem::absolute(path, ignored).c_str(), 1);
+  }
+}
+
+absl::StatusOr<Process> Process::Start(bool background) {
   Process process;
   if (!background) return process;
 

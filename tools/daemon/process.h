@@ -8,12 +8,16 @@
 
 namespace nbdraid::tools {
 
+// Closes what was inherited, but for a keeper's link if `linked`, and makes the
+// process deaf to the signals and the directory of whoever started it.
+void TidyProcess(bool linked);
+
 // The server's ties to whoever started it. Until Ready it shares their terminal
 // and process group, so it can show progress, ask, and be interrupted.
 class Process {
  public:
-  // Closes what was inherited. In the background it forks, and returns only in
-  // the server; the first process exits at Ready, or when the server does.
+  // In the background it forks, and returns only in the server; the first
+  // process exits at Ready, or when the server does.
   static absl::StatusOr<Process> Start(bool background);
 
   // In the background, standard error goes to `log_file` from here on.

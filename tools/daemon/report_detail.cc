@@ -99,6 +99,7 @@ void AddSync(FieldList& fields, const raid::SyncStatus& sync) {
 }
 
 void AddUse(FieldList& fields, const Served& served, const ArrayStatus& array) {
+  if (served.attached) fields.Add("Block Device", served.attached->path());
   fields.Add("NBD Socket", served.socket);
   for (const std::string& address : served.options.listen)
     fields.Add("NBD Address", address);
@@ -186,6 +187,8 @@ std::string DetailExport(const Served& served, const control::Snapshot& now) {
   }
   text += ExportLine("MD_DEVNAME", DefaultSuperblockName(now.name));
   text += ExportLine("MD_NBD_SOCKET", served.socket);
+  if (served.attached)
+    text += ExportLine("MD_BLOCK_DEVICE", served.attached->path());
   const auto add = [&](const std::string& device, const std::string& role) {
     const std::string prefix =
         absl::StrCat("MD_DEVICE_", absl::StripPrefix(device, "/"));
@@ -210,6 +213,10 @@ std::string DetailConfig(const Served& served, const control::Snapshot& now) {
                       .metrics = options.metrics,
                       .buffered = options.buffered,
                       .timeout_seconds = options.timeout_seconds};
+  line.attach = served.attached.has_value();
+  // ublk is the default, which another kernel may lack.
+  if (line.attach && served.attached->driver == attach::DriverKind::kNbd)
+    line.driver = attach::DriverKind::kNbd;
   for (const auto& [name, value] : served.controller.Settings()) {
     // In the configuration, a saved value would override a later --save.
     if (const auto saved = now.saved.find(name);

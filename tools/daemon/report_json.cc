@@ -91,6 +91,7 @@ std::string DetailJson(const Served& served, const control::Snapshot& now) {
                {"journal", Journal(now)},
                {"cache", Cache(now.cache)},
                {"devices", Devices(array)}});
+  if (served.attached) json["block_device"] = served.attached->path();
   return Dump(json);
 }
 

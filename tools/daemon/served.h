@@ -1,11 +1,13 @@
 #ifndef NBDRAID_TOOLS_DAEMON_SERVED_H_
 #define NBDRAID_TOOLS_DAEMON_SERVED_H_
 
+#include <optional>
 #include <string>
 
 #include "control/controller.h"
 #include "io/loop.h"
 #include "tools/daemon/device_opener.h"
+#include "tools/daemon/succession.h"
 #include "tools/launch/server_options.h"
 #include "tools/stack/stack.h"
 
@@ -18,7 +20,9 @@ struct Served {
   Stack& stack;
   control::Controller& controller;
   DeviceOpener& opener;
+  Succession& succession;
   std::string socket;  // The export's.
+  std::optional<attach::DeviceId> attached;
   int clients = 0;
   bool stopping = false;
 };

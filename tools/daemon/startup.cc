@@ -18,6 +18,7 @@
 #include "io/sync.h"
 #include "raid/assembly/create_plan.h"
 #include "tools/daemon/contents.h"
+#include "tools/daemon/resumption.h"
 #include "tools/launch/claims.h"
 #include "tools/output/terminal.h"
 #include "tools/output/text.h"
@@ -213,11 +214,13 @@ void ShowReplay(ProgressLine& line, uint64_t done, uint64_t size) {
 
 io::Task<Stack::Started> StartStack(
     io::SystemLoop& loop, const ServerOptions& options, DeviceOpener& opener,
-    std::vector<control::Assignment>& settings) {
+    StartContext context, std::vector<control::Assignment>& settings) {
   CO_ASSIGN_OR_RETURN(raid::StartOptions start,
                       MakeStartOptions(options, settings));
   const auto line = std::make_shared<ProgressLine>();
-  start.progress = [weak = std::weak_ptr(line)](uint64_t done, uint64_t size) {
+  start.progress = [weak = std::weak_ptr(line), tell = context.on_progress](
+                       uint64_t done, uint64_t size) {
+    tell();
     if (const auto shown = weak.lock()) ShowReplay(*shown, done, size);
   };
 
@@ -226,9 +229,11 @@ io::Task<Stack::Started> StartStack(
     std::erase(names, kMissingDevice);
     names.insert(names.end(), options.journals.begin(), options.journals.end());
   }
+  const bool reopen = context.resuming && options.mode != StartMode::kCreate;
   CO_ASSIGN_OR_RETURN(
       Devices devices,
-      co_await opener.OpenAll(std::move(names), options.read_only));
+      co_await (reopen ? ReopenDevices(loop, options, opener)
+                       : opener.OpenAll(std::move(names), options.read_only)));
 
   switch (options.mode) {
     case StartMode::kCreate:

@@ -1,6 +1,7 @@
 #ifndef NBDRAID_TOOLS_DAEMON_STARTUP_H_
 #define NBDRAID_TOOLS_DAEMON_STARTUP_H_
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -13,12 +14,17 @@
 
 namespace nbdraid::tools {
 
+struct StartContext {
+  bool resuming = false;  // Another server has just had the devices.
+  std::function<void()> on_progress;
+};
+
 // Opens the devices, and creates, assembles or builds what `options` asks for.
 // It talks to the terminal, if there is one. `settings` gets what is to be set:
 // the saved ones, and those of `options`.
 io::Task<Stack::Started> StartStack(io::SystemLoop& loop,
                                     const ServerOptions& options,
-                                    DeviceOpener& opener,
+                                    DeviceOpener& opener, StartContext context,
                                     std::vector<control::Assignment>& settings);
 
 // Tells the other servers what `array` has now. If that fails, they still know

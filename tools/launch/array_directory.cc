@@ -102,10 +102,12 @@ void ArrayDirectory::Clear() const {
     rmdir(PathOf(mount_point).c_str());
   }
 
-  for (const char* file : {kNbdSocket, kControlSocket, kPidFile, kLogFile,
-                           kClaimsFile, kNewClaimsFile}) {
+  for (const char* file : {kNbdSocket, kControlSocket, kPidFile, kClaimsFile,
+                           kNewClaimsFile, kNewHandoverFile}) {
     unlink(PathOf(file).c_str());
   }
+  if (access(PathOf(kHandoverFile).c_str(), F_OK) != 0)
+    unlink(PathOf(kLogFile).c_str());
 }
 
 }  // namespace nbdraid::tools

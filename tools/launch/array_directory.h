@@ -16,7 +16,8 @@ namespace nbdraid::tools {
 inline constexpr absl::Duration kLockPatience = absl::Seconds(2);
 
 // The sole right to an array's name, held as a lock on its directory. The
-// directory goes when this does.
+// directory goes when this does, unless it has a handover. That stays, with the
+// log.
 class ArrayDirectory {
  public:
   // Makes the directory, or clears out what a killed server left in it.

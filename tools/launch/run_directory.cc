@@ -91,8 +91,10 @@ std::vector<std::string> ListArrays() {
   std::error_code error;
   for (const auto& entry :
        fs::directory_iterator(RunDirectory().value_or(""), error)) {
-    if (fs::is_socket(entry.path() / kControlSocket, error))
+    if (fs::is_socket(entry.path() / kControlSocket, error) ||
+        fs::exists(entry.path() / kHandoverFile, error)) {
       names.push_back(entry.path().filename());
+    }
   }
   std::ranges::sort(names);
   return names;

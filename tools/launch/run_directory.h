@@ -16,6 +16,8 @@ inline constexpr char kPidFile[] = "pid";
 inline constexpr char kLogFile[] = "log";
 inline constexpr char kClaimsFile[] = "claims";
 inline constexpr char kNewClaimsFile[] = "claims.new";
+inline constexpr char kHandoverFile[] = "handover";
+inline constexpr char kNewHandoverFile[] = "handover.new";
 inline constexpr const char* kMountPoints[] = {"md", "cache"};
 
 // The absolute path of the directory that holds one for each array. It need not
@@ -29,7 +31,8 @@ std::string ArrayDevice(const std::string& name);
 // mdadm's default for the name in the superblocks: "0" and "home".
 std::string DefaultSuperblockName(const std::string& name);
 
-// The arrays that have a control socket, in order. Some may have been killed.
+// The arrays that have a control socket or a handover, in order. Some may have
+// been killed.
 std::vector<std::string> ListArrays();
 
 }  // namespace nbdraid::tools

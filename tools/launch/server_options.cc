@@ -54,6 +54,8 @@ std::vector<std::string> ToArguments(const ServerOptions& options) {
   add("set", JoinList(options.settings));
   add_switch("buffered", options.buffered);
   if (options.timeout_seconds) add("timeout", *options.timeout_seconds);
+  add_switch("attach", options.attach);
+  if (options.driver) add("driver", attach::DriverName(*options.driver));
   add_switch("background", !options.foreground);
   add_switch("quiet", options.quiet);
   arguments.emplace_back("--");

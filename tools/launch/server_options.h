@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "attach/device_id.h"
 #include "raid/start.h"
 
 namespace nbdraid::tools {
@@ -40,6 +41,8 @@ struct ServerOptions {
   std::vector<std::string> settings;  // "NAME=VALUE"
   bool buffered = false;
   std::optional<uint32_t> timeout_seconds;  // 0 waits for ever.
+  bool attach = false;
+  std::optional<attach::DriverKind> driver;  // Unset: the best there is.
   bool foreground = false;
   bool quiet = false;
 };

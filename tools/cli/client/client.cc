@@ -4,16 +4,35 @@
 #include <sys/socket.h>
 
 #include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
 #include "io/status_macros.h"
 #include "io/system/socket.h"
+#include "tools/launch/handover.h"
 #include "tools/launch/run_directory.h"
 
 namespace nbdraid::tools {
+namespace {
+
+constexpr absl::Duration kRestartPatience = absl::Seconds(10);
+
+}  // namespace
 
 absl::StatusOr<Call> Call::Connect(const std::string& array) {
   ASSIGN_OR_RETURN(const std::string directory, RunDirectory());
-  auto socket =
-      io::ConnectUnix(absl::StrCat(directory, "/", array, "/", kControlSocket));
+  const std::string path =
+      absl::StrCat(directory, "/", array, "/", kControlSocket);
+  const absl::Time deadline = absl::Now() + kRestartPatience;
+  auto socket = io::ConnectUnix(path);
+  while (absl::IsNotFound(socket.status()) && IsKept(array)) {
+    if (absl::Now() > deadline) {
+      return absl::UnavailableError(absl::StrCat(
+          array, " has no server, and its keeper is trying to start one"));
+    }
+    absl::SleepFor(absl::Milliseconds(20));
+    socket = io::ConnectUnix(path);
+  }
+  // The handover may have gone because a server had just come.
+  if (absl::IsNotFound(socket.status())) socket = io::ConnectUnix(path);
   if (absl::IsNotFound(socket.status())) {
     return absl::UnavailableError(absl::StrCat(
         array, " is not running in ", directory, "; --assemble starts it"));

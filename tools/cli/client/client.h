@@ -17,7 +17,8 @@ namespace nbdraid::tools {
 // One exchange with an array's server. See daemon/commands.h for the requests.
 class Call {
  public:
-  // Unavailable means that the array is not running.
+  // Unavailable means that the array is not running. It waits a while for one
+  // that is being restarted.
   static absl::StatusOr<Call> Connect(const std::string& array);
 
   // The server's process id, or 0 if it is in another namespace.

@@ -69,7 +69,8 @@ constexpr Option kOtherOptions[] = {
      Enable<kServer, &ServerOptions::force>},
 
     {"scan", 's', nullptr,
-     kStop | kDetail | kMonitor | kWait | kAction | kReadOnly | kReadWrite,
+     kStop | kAttach | kDetach | kRestart | kDetail | kMonitor | kWait |
+         kAction | kReadOnly | kReadWrite,
      "All running arrays", Enable<&Command::scan>},
     {"test", 't', nullptr, kDetail,
      "Exit with 0 if whole, 1 if it has lost redundancy, data or its journal, "

@@ -78,6 +78,11 @@ absl::Status SetPolicy(Command& command, Value value) {
   return absl::OkStatus();
 }
 
+absl::Status SetDriver(Command& command, Value value) {
+  ASSIGN_OR_RETURN(command.server.driver, attach::ParseDriverName(value));
+  return absl::OkStatus();
+}
+
 constexpr Option kOptions[] = {
     {"level", 'l', "N", kCreate, "4, 5 or 6", SetLevel},
     {"raid-devices", 'n', "N", kCreate, "Slots for members, from 2 to 64",
@@ -166,6 +171,12 @@ constexpr Option kOptions[] = {
     {"set", 0, "NAME=VALUE", kStarts,
      "Set an attribute before serving. May be repeated",
      Append<kServer, &ServerOptions::settings>},
+    {"attach", 0, nullptr, kStarts,
+     "Make a block device too, and print its path",
+     Enable<kServer, &ServerOptions::attach>},
+    {"driver", 0, "NAME", kStarts | kAttach,
+     "nbd or ublk, for --attach. The default is ublk where the kernel has it",
+     SetDriver},
     {"listen", 0, "HOST:PORT", kStarts,
      "Serve on TCP too. A bare port means loopback. May be repeated",
      Append<kServer, &ServerOptions::listen>},

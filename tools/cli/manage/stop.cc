@@ -11,7 +11,9 @@
 #include "tools/cli/client/chosen_arrays.h"
 #include "tools/cli/client/client.h"
 #include "tools/cli/manage/modes.h"
+#include "tools/keeper/orphan.h"
 #include "tools/launch/array_directory.h"
+#include "tools/launch/handover.h"
 #include "tools/launch/run_directory.h"
 #include "tools/output/terminal.h"
 
@@ -50,35 +52,46 @@ control::Reply EndServer(const std::string& array) {
   const io::UniqueFd process(syscall(SYS_pidfd_open, pid, 0));
   RETURN_IF_ERROR(call.Send({"stop"}));
   control::Reply clients = AwaitStop(call, array);
+  if (absl::IsAborted(clients.status())) return clients;
   AwaitExit(pid, process);
   if (clients.ok()) return clients;
   return absl::UnknownError(
       absl::StrCat(array, " has stopped, but ", clients.status().message()));
 }
 
+// False if there are none, or the array has a server or is about to.
+bool ClearRemains(const std::string& array) {
+  if (std::ranges::count(ListArrays(), array) == 0 || IsKept(array))
+    return false;
+  const auto directory = ArrayDirectory::Claim(array);
+  if (directory.ok()) Abandon(array, ReadHandover(array).value_or(Handover()));
+  return directory.ok();
+}
+
 absl::Status Stop(const Command& command, const std::string& array) {
   const control::Reply clients = EndServer(array);
   // A killed server's socket takes connections for a moment longer, so any step
   // may be the one that fails.
-  if (!clients.ok() && std::ranges::count(ListArrays(), array) > 0 &&
-      ArrayDirectory::Claim(array).ok()) {
+  if (!clients.ok() && !absl::IsAborted(clients.status()) &&
+      ClearRemains(array)) {
     return absl::UnavailableError(
         absl::StrCat("the server of ", array,
                      " had died, and what it left is cleared away; --assemble "
                      "recovers the array"));
   }
   RETURN_IF_ERROR(clients.status());
-  if (const std::string& count = clients->front(); count != "0") {
-    Say(absl::StrCat(
-        "closed ", count,
-        count == "1" ? " client connection" : " client connections", " to ",
-        array));
-  }
+  SayClosed(array, clients->front());
   if (!command.server.quiet) Say(absl::StrCat("stopped ", array));
   return absl::OkStatus();
 }
 
 }  // namespace
+
+void SayClosed(const std::string& array, const std::string& clients) {
+  if (clients == "0") return;
+  Say(absl::StrCat("closed ", clients, " client connection",
+                   clients == "1" ? "" : "s", " to ", array));
+}
 
 Outcome RunStop(const Command& command) {
   Command ordered = command;

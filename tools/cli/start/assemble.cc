@@ -128,6 +128,8 @@ Outcome AssembleConfigured(const Command& command, const Config& config,
   ServerOptions options = command.server;
   ASSIGN_OR_RETURN(options.name, ArrayName(array.name));
   options.run |= !command.no_degraded;
+  options.attach |= array.attach;
+  if (!options.driver) options.driver = array.driver;
   options.buffered |= array.buffered;
   options.trust_cache = array.trust_cache;
   options.volume_id = array.volume_id;

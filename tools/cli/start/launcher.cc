@@ -9,12 +9,11 @@
 #include <cerrno>
 #include <csignal>
 #include <cstring>
-#include <filesystem>
-#include <system_error>
 
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
 #include "tools/cli/client/absolute_device.h"
+#include "tools/launch/program.h"
 #include "tools/launch/run_directory.h"
 #include "tools/output/terminal.h"
 
@@ -61,10 +60,10 @@ absl::StatusOr<ServerOptions> NamedServer(const Command& command,
 }
 
 Outcome LaunchServer(ServerOptions options) {
+  if (options.driver && !options.attach)
+    return absl::InvalidArgumentError("--driver goes with --attach");
   MakePathsAbsolute(options);
-  std::error_code ignored;
-  std::string program = std::filesystem::read_symlink("/proc/self/exe", ignored)
-                            .replace_filename("nbdraidd");
+  std::string program = ServerProgram();
   std::vector<std::string> arguments = ToArguments(options);
   std::vector<char*> argv = {program.data()};
   for (std::string& argument : arguments) argv.push_back(argument.data());
