@@ -31,10 +31,19 @@ std::vector<ArrayDevicePtr> DevicesWithRoom(const MetadataWriter& metadata) {
   return devices;
 }
 
+// An array's journals and spares may be removed, so they are not enough.
+bool HasRoom(const Engine& engine) {
+  return std::ranges::any_of(
+      DevicesWithRoom(engine.metadata), [&](const ArrayDevicePtr& one) {
+        return one->state.slot >= 0 ||
+               !engine.env.traits.members_have_superblocks;
+      });
+}
+
 absl::Status NoRoom(const Engine& engine) {
   return absl::FailedPreconditionError(absl::StrCat(
       engine.env.traits.members_have_superblocks
-          ? "no device of the array has room for settings beside its superblock"
+          ? "no member of the array has room for settings beside its superblock"
           : "a plain volume keeps saved settings on its journal, and this one "
             "has none",
       "; use set= in the configuration file"));
@@ -52,21 +61,22 @@ Task<> LoadFrom(ArrayDevicePtr device, MetadataWriter& metadata) {
 
 Task<absl::Status> Write(Engine& engine, SavedSettings settings) {
   MetadataWriter& metadata = engine.metadata;
+  ExtensionArea area = metadata.extension_area();
+  area.settings = std::move(settings);
   // The events have passed those of any absent device, which may hold a save
   // that was cut off.
-  const uint64_t generation = std::max(metadata.extension_area().generation + 1,
-                                       metadata.newest().events);
-  metadata.set_extension_area(
-      {.generation = generation, .settings = std::move(settings)});
+  const uint64_t generation =
+      std::max(area.generation + 1, metadata.newest().events);
+  area.generation = generation;
+  metadata.set_extension_area(std::move(area));
   engine.table.Touch();
   CO_RETURN_IF_ERROR(co_await metadata.Record());
-  const std::vector<ArrayDevicePtr> devices = DevicesWithRoom(metadata);
-  for (const ArrayDevicePtr& device : devices) {
+  for (const ArrayDevicePtr& device : DevicesWithRoom(metadata)) {
     if (std::ranges::min(device->extension_generations) != generation)
       co_return About(*device, absl::ResourceExhaustedError(
                                    "there is no space for the settings"));
   }
-  co_return devices.empty() ? NoRoom(engine) : absl::OkStatus();
+  co_return HasRoom(engine) ? absl::OkStatus() : NoRoom(engine);
 }
 
 }  // namespace
@@ -81,7 +91,7 @@ Task<> LoadSavedSettings(Engine& engine) {
 Task<absl::Status> SaveSettings(Engine& engine, SavedSettings settings) {
   CO_RETURN_IF_ERROR(CheckSavedSettings(settings));
   CO_RETURN_IF_ERROR(engine.run.Health());
-  if (DevicesWithRoom(engine.metadata).empty()) co_return NoRoom(engine);
+  if (!HasRoom(engine)) co_return NoRoom(engine);
   CO_RETURN_IF_ERROR(co_await engine.metadata.Record());
   const SavedSettings old = engine.metadata.extension_area().settings;
   const absl::Status status = co_await Write(engine, std::move(settings));

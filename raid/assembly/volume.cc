@@ -121,6 +121,12 @@ Task<absl::StatusOr<std::vector<Candidate>>> ReadJournals(
     CO_ASSIGN_OR_RETURN(Superblock superblock, std::move(found));
     const absl::StatusOr<uint64_t> size = SizeKnownTo(superblock, options);
     CO_RETURN_IF_ERROR(About(*device, size.status()));
+    if (superblock.events > kInSync / 2) {
+      co_return About(
+          *device,
+          absl::DataLossError(
+              "its md superblock is damaged: the event count is absurd"));
+    }
     if (!IsCurrent(superblock, options)) {
       start.notice(absl::StrCat(device->info().name,
                                 " is a stale journal and is left out"));

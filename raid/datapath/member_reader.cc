@@ -123,7 +123,9 @@ Task<> MemberReader::Rewrite(RowBatch& batch) {
     const SlotSet overwritten = row.facts.fresh.empty()
                                     ? SlotSet()
                                     : row.facts.fresh | row.roles.parity();
-    row.Keep((row.read_errors & row.facts.known) - overwritten);
+    // What the log failed to give is still pending, and its replay writes it.
+    row.Keep((row.read_errors & row.facts.known) - row.log_errors -
+             overwritten);
   }
   // The caller has its data, whether or not this works.
   (co_await writer_.Write(batch)).IgnoreError();

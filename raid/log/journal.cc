@@ -57,7 +57,8 @@ Task<bool> Journal::Answers() {
 }
 
 void Journal::Fail(const absl::Status& why) {
-  if (run_.read_only()) return;
+  // A drain may outlast a stop that has failed.
+  if (run_.read_only() && !run_.closing()) return;
   damaged_ |= !table_.journal_broken() && absl::IsDataLoss(why);
   for (const ArrayDevicePtr& device : table_.WithRole(DeviceRole::kJournal))
     table_.Fail(*device, why);

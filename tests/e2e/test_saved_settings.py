@@ -92,7 +92,7 @@ def test_a_refusal_changes_nothing(lab):
     assert array.get("stripe_cache_size") == "1024"
     assert digests(array.devices) == before
 
-    cramped = lab.create("--data-offset=64K", name="md1", journal=False)
+    cramped = lab.create("--data-offset=64K", name="md1")
     assert "room" in save(cramped, "stripe_cache_size=300", status=1).stderr
     assert cramped.get("stripe_cache_size") == "1024"
 

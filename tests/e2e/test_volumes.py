@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from cache_helpers import Load, build, filled_disk, hit_percent, total
+import superblock
 from harness import KIB, MIB, digests, random_bytes, wait_for
 
 OLD = random_bytes(16 * MIB)
@@ -321,3 +322,12 @@ def test_a_cached_volume_is_a_raid5_member(lab):
     volume.stop()
     # The bare disk is now the member, and another can be done without.
     assert lab.assemble("--run", disk, *others[1:], "j.img").read() == content
+
+
+def test_a_journal_with_an_absurd_event_count_is_refused(lab):
+    volume, journal = lab.disk("volume.img"), lab.disk("j.img", 32 * MIB)
+    lab.run("--build", "vol", volume)
+    lab.run("vol", "--add-journal", journal)
+    lab.run("--stop", "vol")
+    superblock.edit(journal, events=2**64 - 1)
+    assert "event count is absurd" in lab.run("--build", "vol", volume, journal, status=1).stderr

@@ -80,6 +80,8 @@ TEST_F(KnownFailuresTest, ReplayOfAFullLogEndsWithAnyTwoMembersMissing) {
            owner.context().server_run.on()) {
       co_await owner.client().Run(PageWrites(8, 8, 100));
     }
+    // That leaves about 500 dirty rows. This takes up much of the room again.
+    co_await owner.client().Run(PageWrites(200, 8, 100));
   });
   ASSERT_GT(Examine(machine).data_only_rows, 500);
   for (size_t first = 0; first < 4; ++first) {
