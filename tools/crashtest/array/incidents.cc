@@ -92,6 +92,18 @@ Task<> SwitchReadOnly(Operator& owner) {
   co_await owner.Do("readwrite", owner.array().SetReadOnly(false));
 }
 
+Task<> SaveSettings(Operator& owner) {
+  SavedSettingsModel& model = owner.context().machine.saved_settings;
+  // It is refused where no device has room for them.
+  owner.ExpectErrors(absl::StatusCode::kFailedPrecondition);
+  do {
+    if (!co_await owner.Do("save",
+                           owner.array().SaveSettings(model.BeginSave())))
+      co_return;
+    model.EndSave();
+  } while (owner.context().random.OneIn(2));
+}
+
 Task<> BreakMember(Operator& owner) {
   Break(owner, PickTrusted(owner, DriveRole::kMember));
   // What is answered before the others know of it must outlive a cut just then.
@@ -249,6 +261,7 @@ Task<> ChangeCache(Operator& owner) {
 
 constexpr std::array kIncidents{
     Incident{Event::kInModeSwitch, false, 12, Always, ChangeSettings},
+    Incident{Event::kInSave, false, 4, Always, SaveSettings},
     Incident{Event::kInReadOnlySwitch, false, 1, Always, SwitchReadOnly},
     Incident{Event::kInMemberFault, true, 4, CanLoseMember, BreakMember},
     Incident{Event::kInTooManyFaults, true, 1,

@@ -67,6 +67,7 @@ Task<Stack::Started> Create(RunContext context) {
     (drive.role == DriveRole::kJournal ? options.journals : members)
         .push_back(context.server_run.Attach(drive.disk));
   }
+  context.machine.saved_settings = {};
   context.report.Trace("create");
   co_return co_await Stack::Create(context.loop, std::move(options),
                                    Options(context, {}, false));
@@ -232,8 +233,10 @@ Task<std::unique_ptr<Stack>> Start(RunContext context, StartMode mode) {
   }
   if (context.server_run.on()) {
     machine.created = true;
-    const absl::Status status =
+    absl::Status status =
         machine.drive_table.Started((*stack)->array().Status());
+    status.Update(machine.saved_settings.Check(
+        (*stack)->array().saved_settings(), machine.config.plain()));
     if (!status.ok()) context.report.Fail("%s", status.message());
     if ((*stack)->array().info().size !=
         machine.config.geometry.array_bytes()) {

@@ -10,6 +10,7 @@
 #include "io/task.h"
 #include "tools/crashtest/array/array_configuration.h"
 #include "tools/crashtest/array/drive_table.h"
+#include "tools/crashtest/array/saved_settings.h"
 #include "tools/crashtest/checker/client.h"
 #include "tools/crashtest/checker/content_model.h"
 #include "tools/crashtest/simulation/report.h"
@@ -32,6 +33,7 @@ struct Machine {
   ArrayConfiguration config;
   DriveTable drive_table;
   ContentModel model;
+  SavedSettingsModel saved_settings;
   tools::VolumeRecord volume_record;
   // If set, the array is created with this UUID, over whatever its disks hold.
   std::optional<raid::Uuid> uuid;

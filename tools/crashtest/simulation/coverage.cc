@@ -68,6 +68,7 @@ constexpr std::array<Meaning, static_cast<size_t>(Event::kCount)> kMeanings{{
     {Event::kInRemoveJournal, "cuts around a journal's removal"},
     {Event::kInReadOnlySwitch, "cuts around --readonly and --readwrite"},
     {Event::kInCacheChange, "cuts around a read cache's change or failure"},
+    {Event::kInSave, "cuts around the saving of settings"},
     {Event::kReadOnlyChecked, "full reads of a read-only assembly"},
     {Event::kLostJournalChecked, "full reads with the journal lost"},
     {Event::kLostMirrorChecked, "full reads with one of two journals lost"},

@@ -66,6 +66,7 @@ enum class Event : uint8_t {
   kInRemoveJournal,
   kInReadOnlySwitch,
   kInCacheChange,
+  kInSave,
   kReadOnlyChecked,
   kLostJournalChecked,
   kLostMirrorChecked,
