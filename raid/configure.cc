@@ -11,7 +11,13 @@
 
 namespace nbdraid::raid {
 
+namespace {
+
 using io::Task;
+
+constexpr absl::Duration kLongestWaitForReplay = absl::Seconds(1);
+
+}  // namespace
 
 absl::Status CheckSettings(const Engine& engine, const Settings& settings) {
   const std::shared_ptr<Log>& log = engine.journal.log();
@@ -25,23 +31,40 @@ void ApplySettings(Engine& engine, const Settings& settings) {
                       engine.tuning.dirty_limit_raised());
 }
 
+Task<> PrepareLogForWriteBack(Engine& engine) {
+  if (!engine.env.traits.linux_can_replay) co_return;
+  // It does not demand the replay, for that could give up an unreadable row.
+  const absl::Time deadline = engine.env.loop.Now() + kLongestWaitForReplay;
+  while (!engine.pending.empty() && engine.run.may_write() &&
+         engine.env.loop.Now() < deadline)
+    co_await engine.pending.changed().WaitUntil(deadline);
+  // If this fails, the reclaimer tries again.
+  if (engine.run.may_write() && engine.journal.working())
+    (co_await engine.reclaimer.Reclaim()).IgnoreError();
+}
+
 Task<absl::Status> Configure(Engine& engine, Settings settings) {
   CO_RETURN_IF_ERROR(CheckSettings(engine, settings));
   const Tuning& tuning = engine.tuning;
+  io::RangeLock::Claim held;
+  if (!tuning.writes_back() &&
+      settings.journal_mode == JournalMode::kWriteBack) {
+    held = co_await engine.locks.HoldWriters();
+    co_await PrepareLogForWriteBack(engine);
+    // The journal may have gone meanwhile.
+    CO_RETURN_IF_ERROR(CheckSettings(engine, settings));
+  }
   const Settings old = tuning.settings();
   const bool wrote_back = tuning.writes_back();
   const bool was_raised = tuning.dirty_limit_raised();
   const uint64_t old_limit = tuning.dirty_limit();
   ApplySettings(engine, settings);
+  held = {};
   // Pages that are only in the log must go too, when memory is to have them
   // all.
   const bool drain_all = (wrote_back && !tuning.writes_back()) ||
                          (was_raised && !tuning.dirty_limit_raised());
-  if (!wrote_back && tuning.writes_back() && !engine.run.read_only() &&
-      engine.journal.working()) {
-    // What write-through logged has no primer. The reclaimer tries again.
-    (co_await engine.reclaimer.Reclaim()).IgnoreError();
-  }
+
   if (engine.run.read_only() || !engine.journal.log() ||
       (!drain_all && tuning.dirty_limit() >= old_limit)) {
     co_return absl::OkStatus();

@@ -13,6 +13,10 @@ struct Engine;
 absl::Status CheckSettings(const Engine& engine, const Settings& settings);
 // Puts them in force for what begins from now on.
 void ApplySettings(Engine& engine, const Settings& settings);
+// Linux may hang on a log in which write-back follows what write-through
+// logged, which has no primer. So this moves the tail past that, if it can be
+// done soon. The caller holds the writers.
+io::Task<> PrepareLogForWriteBack(Engine& engine);
 // As in Array.
 io::Task<absl::Status> Configure(Engine& engine, Settings settings);
 

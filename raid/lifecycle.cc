@@ -31,6 +31,15 @@ void SetWritable(Engine& engine, bool writable) {
   engine.run.set_read_only(!writable);
 }
 
+// A log with no dirty data may be what a crash in write-through left.
+Task<> ResumeWriteBack(Engine& engine) {
+  if (!engine.tuning.writes_back() || engine.pending.empty() ||
+      !engine.dirty.index().empty())
+    co_return;
+  const io::RangeLock::Claim writers = co_await engine.locks.HoldWriters();
+  co_await PrepareLogForWriteBack(engine);
+}
+
 Task<absl::Status> GoWritable(Engine& engine) {
   for (const ArrayDevicePtr& device : engine.table.devices()) {
     if (device->info().read_only) {
@@ -48,6 +57,7 @@ Task<absl::Status> GoWritable(Engine& engine) {
   }
   engine.prepared = true;
   SetWritable(engine, true);
+  engine.background.Spawn(ResumeWriteBack(engine));
   co_return absl::OkStatus();
 }
 

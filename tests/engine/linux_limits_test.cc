@@ -134,6 +134,34 @@ TEST_F(LinuxLimitsTest, WriteBackLeavesWriteThroughsParityBehind) {
   EXPECT_FALSE(Look().has_parity);
 }
 
+TEST_F(LinuxLimitsTest, NoWriteGoesBackUntilThatParityIsBehind) {
+  start_.settings = {};
+  member_latency_ = absl::Milliseconds(20);
+  Create();
+  ASSERT_OK(Write(0));
+  io::TaskGroup command(loop_);
+  command.Spawn(array_->Configure({.journal_mode = JournalMode::kWriteBack}));
+  ASSERT_OK(Write(kMiB));
+  EXPECT_EQ(DirtyPages(), 1);
+  EXPECT_FALSE(Look().has_parity);
+  EXPECT_OK(loop_.Run(command.Join()));
+}
+
+TEST_F(LinuxLimitsTest, NorAfterACrashInWriteThrough) {
+  start_.settings = {};
+  member_latency_ = absl::Milliseconds(20);
+  Create();
+  ASSERT_OK(Write(0));
+  Kill();
+  start_.settings.journal_mode = JournalMode::kWriteBack;
+  ASSERT_OK(Assemble(AllDevices()));
+  ASSERT_TRUE(Look().parity_before_doubling);
+  ASSERT_OK(Write(kMiB));
+  EXPECT_EQ(DirtyPages(), 1);
+  EXPECT_FALSE(Look().has_parity);
+  EXPECT_OK(Verify());
+}
+
 TEST_F(LinuxLimitsTest, RowsOfOneBucketAreLimitedAndOthersAreNot) {
   journal_bytes_ = 128 * kMiB;
   start_.settings.writeback.running = false;
