@@ -28,7 +28,7 @@ _nbdraid_options() {
 }
 
 _nbdraid_arrays() {
-  find "$(_nbdraid_run_directory)" -mindepth 1 -maxdepth 1 -type d -printf '%f\n' 2>/dev/null
+  find "$(_nbdraid_run_directory)" -mindepth 1 -maxdepth 1 -type d ! -name '.*' -printf '%f\n' 2>/dev/null
 }
 
 _nbdraid_attributes() {

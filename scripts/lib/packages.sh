@@ -20,7 +20,7 @@ test_packages=(
   llvm-19 python3-prometheus-client
   python3-pytest python3-pytest-xdist
   e2fsprogs git gnutls-bin groff-base lintian man-db mdadm
-  procps systemd tmux util-linux xfsprogs xz-utils
+  procps systemd tmux udev util-linux xfsprogs xz-utils
 )
 
 as_root() {

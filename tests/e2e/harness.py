@@ -165,6 +165,7 @@ class Lab:
         self.dir = directory
         self.run_dir = directory / "run"
         self.env = dict(os.environ, NBDRAID_RUN_DIR=str(self.run_dir), NBDRAID_STATE_DIR=str(directory / "state"))
+        self.env["NBDRAID_ROOT_DIR"] = str(directory / "root")
         self.env["PATH"] = f"{BIN}:{os.environ['PATH']}:/usr/sbin:/sbin"
         self.env.pop("NOTIFY_SOCKET", None)
         for variable in ("ASAN_OPTIONS", "UBSAN_OPTIONS"):

@@ -104,7 +104,7 @@ def test_the_service_reports_readiness_starts_degraded_and_stops(lab):
         systemd.bind(str(lab.dir / "notify"))
         systemd.settimeout(TIMEOUT)
         env = lab.env | {"NOTIFY_SOCKET": str(lab.dir / "notify")}
-        service = lab.spawn(*unit_command("nbdraid@.service"), configure(lab, line), env=env)
+        service = lab.spawn(*unit_command("nbdraid@.service"), "--device-wait=1", configure(lab, line), env=env)
         while b"READY=1" not in systemd.recv(4096):
             pass
         assert array.pid == service.pid

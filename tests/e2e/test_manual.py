@@ -36,7 +36,8 @@ def test_every_mode_has_help_with_an_example_that_works(lab):
     listed = re.findall(r"^ +(?:-\w, )?--([a-z-]+)", lab.run("--help").stdout, re.MULTILINE)
     order = ["create", "detail", "examine", "examine-journal", "examine-badblocks"]
     order += ["status", "monitor", "wait", "action", "wait"]
-    order += ["get", "set", "readonly", "readwrite", "restart", "stop", "assemble", "manage", "stop"]
+    order += ["get", "set", "readonly", "readwrite", "restart", "enable", "stop", "incremental", "disable"]
+    order += ["assemble", "manage", "stop"]
     order += ["zero-superblock", "build"]
     assert set(order) == set(listed) - {"help", "version", "attach", "detach"}  # test_attach.py runs those.
     for name in ("d0", "d1", "d2", "j", "new", "disk"):

@@ -55,7 +55,8 @@ def test_systemd_accepts_the_units(tree, lab):
     for unit in (tree / "lib/systemd/system").iterdir():
         # It checks that the programs exist.
         (lab.dir / unit.name).write_text(unit.read_text().replace("=/usr/bin/", f"={tree}/usr/bin/"))
-    units = ["nbdraid@md0.service", "nbdraid-scrub.timer", "nbdraid-scrub.service", "nbdraid-monitor.service"]
+    units = ["nbdraid@md0.service", "nbdraid-disk@md0.service"]
+    units += ["nbdraid-scrub.timer", "nbdraid-scrub.service", "nbdraid-monitor.service"]
     env = lab.env | {"MANPATH": str(tree / "usr/share/man"), "SYSTEMD_UNIT_PATH": f"{lab.dir}:"}
     result = lab.tool("systemd-analyze", "verify", *units, env=env)
     assert "nbdraid" not in result.stdout + result.stderr

@@ -58,6 +58,9 @@ class Case:
     def run(self):
         raise NotImplementedError
 
+    def take_back(self):
+        """Checks what Linux has left."""
+
     def copy(self, files):
         folder = Path(tempfile.mkdtemp(dir=self.lab.dir))
         self.lab.tool("cp", "--sparse=always", *files, folder)
@@ -203,6 +206,20 @@ class FullLogToLinux(Case):
         self.hand_over(array.devices, data)
 
 
+class SavedSettingToLinux(ToLinux):
+    """Linux does not notice a saved setting, and leaves it in force."""
+
+    def run(self):
+        array, data = self.create()
+        self.lab.run("--set", "md0", "--save", "stripe_cache_size=777")
+        array.stop()
+        self.hand_over(array.devices, data)
+
+    def take_back(self):
+        array = self.lab.assemble(*self.for_linux[0]["files"])
+        assert array.get("stripe_cache_size") == "777"
+
+
 class HalfRebuiltToLinux(ToLinux):
     def run(self):
         array, data = self.create()
@@ -270,6 +287,7 @@ def quick_cases():
         FullLogToLinux("writes of all sizes", 5, 4, 16 * MIB, fewest_rows=257),
         PowerCutsToLinux([(5, "write-back"), (6, "write-back")]),
         HalfRebuiltToLinux("half rebuilt", 5, mode="write-through"),
+        SavedSettingToLinux("saved setting", 5, mode="write-through"),
         MirroredToLinux("mirrored journal", 5, mode="write-back"),
     ]
 
@@ -297,6 +315,9 @@ def all_cases():
             for end in ("stop", "cut"):
                 cases.append(FromLinux(f"{policy}, metadata {metadata}, {end}", 5, option, f"--metadata={metadata}", end=end))
     cases += [ToLinux(f"bitmap, metadata {version}", 6, "--bitmap=internal", f"--metadata={version}") for version in METADATA]
+    for version in METADATA:
+        options = ("--bitmap=internal", f"--metadata={version}")
+        cases.append(SavedSettingToLinux(f"saved setting, metadata {version}", 5, *options))
     return [*cases, MirroredToLinux("mirrored journal", 5, mode="write-back")]
 
 
@@ -310,11 +331,11 @@ def make_arrays(cases, directory, kernel):
         case.failure = describe(result) if result else None
 
 
-def run_ours(case):
+def run_ours(case, step):
     logs = io.StringIO()
     try:
         with contextlib.redirect_stdout(logs), contextlib.closing(case.lab):
-            case.run()
+            step()
     except Exception:  # One case's failure must not hide the others'.
         case.failure = traceback.format_exc() + logs.getvalue()
 
@@ -348,9 +369,12 @@ def main():
         print("nbdraid takes them, and makes its own", flush=True)
         for case in cases:
             if not case.failure:
-                run_ours(case)
+                run_ours(case, case.run)
         print("Linux takes them all", flush=True)
         take_arrays(cases, directory, options.kernel, options.setup)
+        for case in cases:
+            if not case.failure:
+                run_ours(case, case.take_back)
 
     for case in cases:
         print(f"FAILED  {case.name}\n{case.failure}" if case.failure else f"ok      {case.name}")

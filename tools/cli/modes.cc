@@ -1,5 +1,6 @@
 #include "tools/cli/modes.h"
 
+#include "tools/cli/boot/modes.h"
 #include "tools/cli/devices/modes.h"
 #include "tools/cli/manage/modes.h"
 #include "tools/cli/monitor/monitor.h"
@@ -64,6 +65,19 @@ constexpr ModeInfo kModes[] = {
      "NBD clients are closed, and must connect again, so --scan "
      "refuses an array that has any.",
      "nbdraid --restart md0", RunRestart},
+    {Mode::kEnable, "enable", 0, "--enable [OPTION...] ARRAY",
+     "Start and attach an array at every boot",
+     "The array must be running, or be in the configuration file. This gives "
+     "it a line there and a systemd unit, and keeps Linux's md off its disks. "
+     "It prints the line for /etc/fstab.",
+     "nbdraid --enable md0", RunEnable},
+    {Mode::kDisable, "disable", 0, "--disable ARRAY", "Undo --enable",
+     "A running array goes on running.", "nbdraid --disable md0", RunDisable},
+    {Mode::kIncremental, "incremental", 'I', "--incremental [OPTION...] DEVICE",
+     "Start an array when its last device has come",
+     "udev runs this for each new disk. It is for enabled arrays only, and "
+     "never changes one that is running.",
+     "nbdraid --incremental d0.img", RunIncremental},
     {Mode::kDetail, "detail", 'D', "--detail [OPTION...] {ARRAY... | --scan}",
      "Describe a running array",
      "With --scan alone it prints lines for the configuration file.",

@@ -209,9 +209,9 @@ class Reader {
   std::map<std::string, std::string> claims_;  // Names and UUIDs, and where.
 };
 
-std::string DefaultPath() {
-  fs::path base = "/etc";
-  if (geteuid() != 0) {
+std::string DefaultPath(bool of_root) {
+  fs::path base = ChosenRoot() + "/etc";
+  if (!of_root) {
     const char* const config_home = std::getenv("XDG_CONFIG_HOME");
     const char* const home = std::getenv("HOME");
     if (config_home != nullptr && *config_home == '/') {
@@ -221,6 +221,15 @@ std::string DefaultPath() {
     }
   }
   return base / "nbdraid/nbdraid.conf";
+}
+
+absl::StatusOr<Config> ReadWithFolder(const std::string& usual) {
+  Reader reader;
+  for (const std::string& place : {usual, usual + ".d"}) {
+    absl::Status status = reader.ReadFileOrFolder(place);
+    if (!status.ok() && !absl::IsNotFound(status)) return status;
+  }
+  return std::move(reader).Finish(usual);
 }
 
 }  // namespace
@@ -236,17 +245,20 @@ std::vector<std::string> Config::Candidates(const ArrayConfig& array) const {
 absl::StatusOr<Config> ReadConfig(const std::optional<std::string>& path) {
   if (path == "none" || path == std::string(kPartitions))
     return Config{.path = *path};
+  if (!path) return ReadWithFolder(DefaultPath(geteuid() == 0));
   Reader reader;
-  if (path) {
-    RETURN_IF_ERROR(reader.ReadFileOrFolder(*path));
-    return std::move(reader).Finish(*path);
-  }
-  const std::string usual = DefaultPath();
-  for (const std::string& place : {usual, usual + ".d"}) {
-    absl::Status status = reader.ReadFileOrFolder(place);
-    if (!status.ok() && !absl::IsNotFound(status)) return status;
-  }
-  return std::move(reader).Finish(usual);
+  RETURN_IF_ERROR(reader.ReadFileOrFolder(*path));
+  return std::move(reader).Finish(*path);
+}
+
+absl::StatusOr<Config> ReadSystemConfig() {
+  return ReadWithFolder(DefaultPath(/*of_root=*/true));
+}
+
+std::string ChosenRoot() {
+  const char* const root = std::getenv("NBDRAID_ROOT_DIR");
+  std::error_code error;
+  return root == nullptr ? "" : fs::absolute(root, error).string();
 }
 
 }  // namespace nbdraid::tools

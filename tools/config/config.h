@@ -27,6 +27,12 @@ struct Config {
 // ones, which need not exist. An error starts with "file:line: ".
 absl::StatusOr<Config> ReadConfig(const std::optional<std::string>& path);
 
+// Reads root's default files, whoever we are.
+absl::StatusOr<Config> ReadSystemConfig();
+
+// The folder that $NBDRAID_ROOT_DIR puts before /etc, or else "".
+std::string ChosenRoot();
+
 }  // namespace nbdraid::tools
 
 #endif  // NBDRAID_TOOLS_CONFIG_CONFIG_H_

@@ -19,6 +19,9 @@ enum class Mode : uint8_t {
   kAttach,
   kDetach,
   kRestart,
+  kEnable,
+  kDisable,
+  kIncremental,
   kDetail,
   kExamine,
   kExamineJournal,
@@ -66,6 +69,10 @@ struct Command {
   std::optional<std::string> homehost;
   std::string consistency_policy;
   bool no_degraded = false;
+
+  std::optional<uint32_t> device_wait_seconds;
+  bool network = false;
+  bool background = false;
 
   std::vector<ManageStep> steps;
   std::optional<uint64_t> bucket_bytes;

@@ -1,5 +1,6 @@
 #include "tools/cli/command/options.h"
 
+#include <algorithm>
 #include <iterator>
 #include <vector>
 
@@ -36,6 +37,17 @@ absl::Status RefuseMail(Command& /*command*/, Value /*value*/) {
 absl::Status RefuseGrow(Command& /*command*/, Value /*value*/) {
   return absl::InvalidArgumentError(
       "nbdraid cannot reshape an array; stop it, and let Linux do that");
+}
+
+// systemd's %I has a slash for each dash of the instance's name. A name has no
+// slashes of its own, unless it is a path such as /dev/md0.
+absl::Status AddInstance(Command& command, Value value) {
+  std::string& name = command.operands.emplace_back(value);
+  const size_t start = name.starts_with("/dev/md/")  ? sizeof("/dev/md/") - 1
+                       : name.starts_with("/dev/md") ? sizeof("/dev/") - 1
+                                                     : 0;
+  std::replace(name.begin() + start, name.end(), '/', '-');
+  return absl::OkStatus();
 }
 
 constexpr Option kOtherOptions[] = {
@@ -99,6 +111,29 @@ constexpr Option kOtherOptions[] = {
     {"forget", 0, nullptr, kSet,
      "Take NAME... instead, and drop their stored values",
      Enable<&Command::forget>},
+    {"device-wait", 0, "SECONDS", kAssemble,
+     "Wait this long for the devices of an array in the configuration file. "
+     "The default is 0",
+     Count<0, 86400, &Command::device_wait_seconds>},
+    {"from-unit", 0, "NAME", kAssemble,
+     "The array, as %I gives it in a systemd unit", AddInstance},
+    {"device-wait", 0, "SECONDS", kEnable,
+     "How long to wait for late devices before starting degraded. The default "
+     "is 30",
+     Count<0, 86400, &Command::device_wait_seconds>},
+    {"network", 0, nullptr, kEnable,
+     "Start after the network, as devices on iSCSI or NFS need. An NBD URI "
+     "implies it",
+     Enable<&Command::network>},
+    {"run", 'R', nullptr, kIncremental,
+     "Start now, although members are missing",
+     Enable<kServer, &ServerOptions::run>},
+    {"config", 'c', "FILE", kIncremental,
+     "Start the arrays of this file instead, enabled or not, without systemd",
+     Keep<&Command::config>},
+    {"background", 0, nullptr, kIncremental,
+     "For udev: do not wait for systemd, and pass over other arrays' devices",
+     Enable<&Command::background>},
 
     {"program", 'p', "PATH", kMonitor,
      "Run this on each event. The default is the configuration's PROGRAM",

@@ -6,6 +6,7 @@
 #include "io/status_macros.h"
 #include "tools/cli/client/client.h"
 #include "tools/cli/devices/device_header.h"
+#include "tools/cli/start/arrival.h"
 #include "tools/cli/start/launcher.h"
 #include "tools/cli/start/modes.h"
 #include "tools/config/config.h"
@@ -142,9 +143,11 @@ Outcome AssembleConfigured(const Command& command, const Config& config,
     options.tls_certificates = array.tls_certificates;
     options.tls_psk = array.tls_psk;
   }
+  RETURN_IF_ERROR(WaitForDevices(
+      config, array, absl::Seconds(command.device_wait_seconds.value_or(0))));
   if (array.volume.empty()) {
     ASSIGN_OR_RETURN(options.devices,
-                     FindDevices(array, config.Candidates(array)));
+                     FindDevices(array, AnsweringCandidates(config, array)));
   } else {
     options.mode = StartMode::kBuild;
     if (!array.devices.empty()) options.devices = config.Candidates(array);
