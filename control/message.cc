@@ -1,6 +1,13 @@
 #include "control/message.h"
 
-#include <cstring>
+// With lengths of this type, cereal's binary archive has the very bytes that
+// every release has used.
+#define CEREAL_SIZE_TYPE uint32_t
+
+#include <cereal/archives/binary.hpp>
+#include <cereal/types/string.hpp>
+#include <sstream>
+#include <type_traits>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
@@ -9,10 +16,13 @@
 namespace nbdraid::control {
 namespace {
 
-std::string WithLength(const std::string& text) {
-  const auto length = static_cast<MessageLength>(text.size());
-  return std::string(reinterpret_cast<const char*>(&length), sizeof(length)) +
-         text;
+static_assert(std::is_same_v<cereal::size_type, MessageLength>);
+
+std::string Serialize(const Words& words) {
+  std::ostringstream bytes;
+  cereal::BinaryOutputArchive archive(bytes);
+  for (const std::string& word : words) archive(word);
+  return std::move(bytes).str();
 }
 
 absl::Status Malformed() {
@@ -23,9 +33,7 @@ absl::Status Malformed() {
 }  // namespace
 
 std::string EncodeRequest(const Words& words) {
-  std::string body;
-  for (const std::string& word : words) body += WithLength(word);
-  return WithLength(body);
+  return Serialize({Serialize(words)});
 }
 
 // The first word is the status code. After an error comes its message.
@@ -36,16 +44,21 @@ std::string EncodeReply(const Reply& reply) {
 }
 
 absl::StatusOr<Words> DecodeRequest(absl::string_view body) {
+  std::istringstream bytes{std::string(body)};
+  cereal::BinaryInputArchive archive(bytes);
   Words words;
-  do {
-    MessageLength length = 0;
-    if (body.size() < sizeof(length)) return Malformed();
-    std::memcpy(&length, body.data(), sizeof(length));
-    body.remove_prefix(sizeof(length));
-    if (body.size() < length) return Malformed();
-    words.emplace_back(body.substr(0, length));
-    body.remove_prefix(length);
-  } while (!body.empty());
+  try {
+    do {
+      // Loading a string would allocate whatever length it claims.
+      MessageLength length = 0;
+      archive(cereal::make_size_tag(length));
+      if (length > body.size()) return Malformed();
+      archive(
+          cereal::binary_data(words.emplace_back(length, '\0').data(), length));
+    } while (bytes.peek() != std::istringstream::traits_type::eof());
+  } catch (const cereal::Exception&) {
+    return Malformed();
+  }
   return words;
 }
 

@@ -16,7 +16,8 @@ namespace nbdraid::control {
 using Words = std::vector<std::string>;
 using Reply = absl::StatusOr<Words>;
 
-// A message is its length, and then each word's length and bytes.
+// A message is its length, and then each word's length and bytes. An upgrade
+// leaves servers running, so this never changes.
 using MessageLength = uint32_t;
 inline constexpr size_t kMaxRequestBytes = size_t{1} << 20;
 

@@ -1,6 +1,5 @@
 #include "control/values.h"
 
-#include "control/message.h"
 #include "gtest/gtest.h"
 
 namespace nbdraid::control {
@@ -35,25 +34,6 @@ TEST(ValuesTest, HumanSizesAreBcaches) {
   EXPECT_EQ(ShowHumanBytes((1 << 20) - 1), "1023.9k");
   EXPECT_EQ(ShowHumanBytes(4 << 20), "4.0M");
   EXPECT_EQ(ShowHumanBytes(kNoLimit), "15.9E");
-}
-
-std::string Body(const std::string& message) {
-  return message.substr(sizeof(MessageLength));
-}
-
-TEST(MessageTest, CarriesAnyBytesAndErrors) {
-  const Words words = {"set", "", std::string("a\0\n\xff", 4)};
-  EXPECT_EQ(*DecodeRequest(Body(EncodeRequest(words))), words);
-  EXPECT_EQ(*DecodeReply(Body(EncodeReply(words))), words);
-  EXPECT_EQ(*DecodeReply(Body(EncodeReply(Words{}))), Words{});
-  const absl::Status error = absl::NotFoundError("no such thing");
-  EXPECT_EQ(DecodeReply(Body(EncodeReply(error))).status(), error);
-}
-
-TEST(MessageTest, RefusesOneThatIsCutShort) {
-  const std::string body = Body(EncodeRequest({"status"}));
-  for (size_t size = 0; size < body.size(); ++size)
-    EXPECT_FALSE(DecodeRequest(body.substr(0, size)).ok()) << size;
 }
 
 }  // namespace

@@ -7,7 +7,7 @@ build_packages=(
   libabsl-dev libblkid-dev libfuse3-dev libgflags-dev libgnutls28-dev
   libgoogle-glog-dev libisal-dev libnbd-dev libnl-genl-3-dev libsystemd-dev
   liburing-dev nlohmann-json3-dev prometheus-cpp-dev uuid-dev zlib1g-dev
-  fuse3
+  libcereal-dev fuse3
 )
 client_packages=(libnbd-bin nbd-client)
 lint_packages=(
