@@ -13,5 +13,12 @@ TEST(TextTest, OnlyTextIsPrinted) {
   EXPECT_EQ(ExportLine("A-b", "it's"), "A_b='it'\\''s'\n");
 }
 
+TEST(TextTest, SizesAreWrittenAsMdadmWritesThem) {
+  EXPECT_EQ(Sectors(405504), "405504 sectors (198.00 MiB 207.62 MB)");
+  EXPECT_EQ(Sectors(8), "8 sectors");
+  EXPECT_EQ(BinarySize(uint64_t{3} << 29), "1536.00 MiB");
+  EXPECT_EQ(BinarySize(UINT64_MAX), "16.00 EiB");
+}
+
 }  // namespace
 }  // namespace nbdraid::tools
