@@ -48,6 +48,7 @@ _nbdraid() {
     --layout) values=({left,right}-{,a}symmetric parity-{first,last}) ;;
     --action) values=(check repair mend idle frozen) ;;
     --driver) values=(nbd ublk) ;;
+    --update) values=(name homehost uuid resync devicesize no-bitmap bbl no-bbl force-no-bbl no-ppl) ;;
     --bitmap) values=(internal none) ;;
   esac
 

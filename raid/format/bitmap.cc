@@ -10,6 +10,7 @@
 #include "absl/strings/str_cat.h"
 #include "io/little_endian.h"
 #include "io/status_macros.h"
+#include "raid/format/bitmap_layout.h"
 #include "raid/format/placement.h"
 
 namespace nbdraid::raid {
@@ -18,18 +19,8 @@ namespace {
 using io::kPageSize;
 using io::Load;
 using io::Store;
+namespace layout = bitmap_layout;
 
-constexpr uint32_t kMagic = 0x6d746962;
-constexpr uint32_t kVersion = 4;
-constexpr size_t kVersionAt = 4;
-constexpr size_t kUuidAt = 8;
-constexpr size_t kEventsAt = 24;
-constexpr size_t kEventsClearedAt = 32;
-constexpr size_t kSyncSectorsAt = 40;
-constexpr size_t kStateAt = 48;
-constexpr size_t kRegionBytesAt = 52;
-constexpr size_t kSweepSecondsAt = 56;
-constexpr uint32_t kStaleOrFailed = 0x6;
 constexpr uint32_t kSweepSeconds = 5;
 
 constexpr uint64_t kUsualRegionBytes = 64 * io::kMiB;
@@ -67,12 +58,13 @@ absl::StatusOr<Bitmap> Bitmap::Create(const Uuid& uuid,
   }
   Bitmap bitmap(bytes / kPageSize, io::DivideUp(member_bytes, bytes));
   const io::Bytes header = bitmap.image();
-  Store<uint32_t>(header, 0, kMagic);
-  Store<uint32_t>(header, kVersionAt, kVersion);
-  std::memcpy(&header[kUuidAt], uuid.data(), uuid.size());
-  Store<uint64_t>(header, kSyncSectorsAt, member_bytes / io::kSectorSize);
-  Store<uint32_t>(header, kRegionBytesAt, static_cast<uint32_t>(bytes));
-  Store<uint32_t>(header, kSweepSecondsAt, kSweepSeconds);
+  Store<uint32_t>(header, 0, layout::kMagic);
+  Store<uint32_t>(header, layout::kVersionAt, layout::kVersion);
+  std::memcpy(&header[layout::kUuidAt], uuid.data(), uuid.size());
+  Store<uint64_t>(header, layout::kSyncSectorsAt,
+                  member_bytes / io::kSectorSize);
+  Store<uint32_t>(header, layout::kRegionBytesAt, static_cast<uint32_t>(bytes));
+  Store<uint32_t>(header, layout::kSweepSecondsAt, kSweepSeconds);
   return bitmap;
 }
 
@@ -83,9 +75,9 @@ absl::StatusOr<Bitmap> Bitmap::FromHeader(io::ConstBytes header,
     return absl::UnimplementedError(absl::StrCat(
         "its bitmap is ", kind, ", a kind that nbdraid does not keep"));
   }
-  const uint64_t bytes = Load<uint32_t>(header, kRegionBytesAt);
-  if (Load<uint32_t>(header, 0) != kMagic ||
-      std::memcmp(&header[kUuidAt], uuid.data(), uuid.size()) != 0 ||
+  const uint64_t bytes = Load<uint32_t>(header, layout::kRegionBytesAt);
+  if (Load<uint32_t>(header, 0) != layout::kMagic ||
+      std::memcmp(&header[layout::kUuidAt], uuid.data(), uuid.size()) != 0 ||
       !IsRegionSize(bytes) ||
       geometry.member_bytes() / bytes > kMostRegionsRead) {
     return absl::DataLossError("the header of its bitmap is damaged");
@@ -95,8 +87,10 @@ absl::StatusOr<Bitmap> Bitmap::FromHeader(io::ConstBytes header,
 }
 
 std::string Bitmap::ForeignKind(io::ConstBytes header) {
-  const auto version = Load<uint32_t>(header, kVersionAt);
-  if (Load<uint32_t>(header, 0) != kMagic || version == kVersion) return "";
+  const auto version = Load<uint32_t>(header, layout::kVersionAt);
+  if (Load<uint32_t>(header, 0) != layout::kMagic ||
+      version == layout::kVersion)
+    return "";
   const char* name = version == 3   ? "host-endian"
                      : version == 5 ? "clustered"
                      : version == 6 ? "lockless"
@@ -125,25 +119,25 @@ Row Bitmap::FirstSetIn(RowRange rows) const {
 }
 
 void Bitmap::DistrustIfOlderThan(uint64_t events) {
-  const auto state = Load<uint32_t>(image(), kStateAt);
-  if (Load<uint64_t>(image(), kEventsAt) >= events &&
-      (state & kStaleOrFailed) == 0) {
+  const auto state = Load<uint32_t>(image(), layout::kStateAt);
+  if (Load<uint64_t>(image(), layout::kEventsAt) >= events &&
+      (state & layout::kStaleOrFailed) == 0) {
     return;
   }
-  Store<uint32_t>(image(), kStateAt, state & ~kStaleOrFailed);
+  Store<uint32_t>(image(), layout::kStateAt, state & ~layout::kStaleOrFailed);
 
   for (uint64_t region = 0; region < regions_; ++region) Assign(region, true);
   set_events_cleared(events);
 }
 
 void Bitmap::set_events(uint64_t events) {
-  Store<uint64_t>(image(), kEventsAt, events);
+  Store<uint64_t>(image(), layout::kEventsAt, events);
 }
 uint64_t Bitmap::events_cleared() const {
-  return Load<uint64_t>(image(), kEventsClearedAt);
+  return Load<uint64_t>(image(), layout::kEventsClearedAt);
 }
 void Bitmap::set_events_cleared(uint64_t events) {
-  Store<uint64_t>(image(), kEventsClearedAt, events);
+  Store<uint64_t>(image(), layout::kEventsClearedAt, events);
 }
 
 ByteRange Bitmap::TakeChanges() {

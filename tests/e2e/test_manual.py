@@ -35,6 +35,7 @@ def test_page_keeps_the_data_and_leaves_the_array_whole(lab, page):
 def test_every_mode_has_help_with_an_example_that_works(lab):
     listed = re.findall(r"^ +(?:-\w, )?--([a-z-]+)", lab.run("--help").stdout, re.MULTILINE)
     order = ["create", "detail", "examine", "examine-journal", "examine-badblocks"]
+    order += ["query", "examine-bitmap", "wait-clean", "run"]
     order += ["status", "monitor", "wait", "action", "wait"]
     order += ["get", "set", "readonly", "readwrite", "restart", "enable", "stop", "incremental", "disable"]
     order += ["assemble", "manage", "stop"]
@@ -45,7 +46,7 @@ def test_every_mode_has_help_with_an_example_that_works(lab):
     for mode in order:
         text = lab.run(f"--{mode}", "--help").stdout
         assert text.startswith("Usage: nbdraid ")
-        shell(lab, text.split("Example:\n")[1], status=(0, 1) if mode == "wait" else 0)
+        shell(lab, text.split("Example:\n")[1], status={"wait": (0, 1), "examine-bitmap": 1}.get(mode, 0))
 
 
 def test_version(lab):

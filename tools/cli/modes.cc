@@ -4,6 +4,7 @@
 #include "tools/cli/devices/modes.h"
 #include "tools/cli/manage/modes.h"
 #include "tools/cli/monitor/monitor.h"
+#include "tools/cli/run_inactive.h"
 #include "tools/cli/start/modes.h"
 
 namespace nbdraid::tools {
@@ -143,6 +144,25 @@ constexpr ModeInfo kModes[] = {
      "The device is then no part of any array. It must not be in use, at any "
      "address. md's other formats are erased too.",
      "nbdraid --zero-superblock d0.img", RunZeroSuperblock},
+    {Mode::kQuery, "query", 'Q', "--query {ARRAY | DEVICE}...",
+     "Say in a line what something is",
+     "It tells a running array, a device of an array, and anything else apart.",
+     "nbdraid --query md0 d0.img", RunQuery},
+    {Mode::kExamineBitmap, "examine-bitmap", 'X', "--examine-bitmap DEVICE...",
+     "Print a member's write-intent bitmap",
+     "Its dirty bits are the regions that a resync or --re-add would cover.",
+     "nbdraid --examine-bitmap d0.img", RunExamineBitmap},
+    {Mode::kWaitClean, "wait-clean", 0, "--wait-clean {ARRAY... | --scan}",
+     "Wait until an array is marked clean",
+     "That happens soon after the last write. After 5 s it says so and goes "
+     "on.",
+     "nbdraid --wait-clean md0", RunWaitClean},
+    {Mode::kRun, "run", 'R', "--run {ARRAY... | --scan}",
+     "Start an array without its missing devices",
+     "It repeats the --assemble that was refused, with --run. If there was "
+     "none, it takes the array from the configuration file. A running array is "
+     "left as it is.",
+     "nbdraid --run md0", RunInactive},
 };
 
 }  // namespace

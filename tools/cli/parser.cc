@@ -3,12 +3,14 @@
 #include <getopt.h>
 
 #include <algorithm>
+#include <deque>
 #include <optional>
 #include <utility>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
+#include "tools/cli/abbreviations.h"
 #include "tools/cli/command/options.h"
 #include "tools/cli/modes.h"
 
@@ -54,6 +56,7 @@ class Tokenizer {
     std::vector<char*> argv;
     for (std::string& word : words) argv.push_back(word.data());
     std::vector<option> table = long_;
+    const std::deque<std::string> prefixes = AddAbbreviations(words, table);
     table.push_back({});
     std::vector<Token> tokens;
     optind = 0;
@@ -74,6 +77,24 @@ class Tokenizer {
   }
 
  private:
+  // Makes each earlier abbreviation among `words` a name in its own right,
+  // which getopt_long prefers. The table points into the result.
+  std::deque<std::string> AddAbbreviations(const Arguments& words,
+                                           std::vector<option>& table) const {
+    std::deque<std::string> prefixes;
+    for (const std::string& word : words) {
+      if (!word.starts_with("--")) continue;
+      const std::string prefix = word.substr(2, word.find('=') - 2);
+      const std::optional<std::string> meaning = EarlierMeaning(prefix);
+      for (const option& known : long_) {
+        if (known.name != meaning) continue;
+        table.push_back(known);
+        table.back().name = prefixes.emplace_back(prefix).c_str();
+      }
+    }
+    return prefixes;
+  }
+
   std::string NameOf(int code) const {
     if (code >= kFirstLongOption) return long_[code - kFirstLongOption].name;
     return std::ranges::find(letters_, code, &Letter::first)->second;
@@ -131,8 +152,11 @@ const ModeInfo* FindMode(const std::string& name) {
 // The first mode that is named, or else the one that the options imply.
 std::optional<Mode> ChooseMode(const std::vector<Token>& tokens) {
   std::optional<Mode> implied;
+  bool run = false;
   for (const Token& token : tokens) {
-    if (const ModeInfo* info = FindMode(token.option)) {
+    if (token.option == "run") {
+      run = true;  // It is an option of most modes that have another sign.
+    } else if (const ModeInfo* info = FindMode(token.option)) {
       // --readonly, --set and --attach are also options of the modes that start
       // arrays.
       if (FindOption(token.option, Mode::kAssemble) == nullptr)
@@ -142,7 +166,7 @@ std::optional<Mode> ChooseMode(const std::vector<Token>& tokens) {
       if (option->apply == nullptr) implied = implied.value_or(Mode::kManage);
     }
   }
-  return implied;
+  return run ? implied.value_or(Mode::kRun) : implied;
 }
 
 void AddOperand(Command& command, const std::string& operand) {
@@ -201,7 +225,7 @@ bool AsksForHelp(const Token& token) {
 }  // namespace
 
 absl::StatusOr<Command> ParseCommandLine(const Arguments& arguments) {
-  Command command;
+  Command command = {.arguments = arguments};
   command.mode = ChooseMode(Tokenize(arguments, std::nullopt));
   const std::vector<Token> tokens = Tokenize(arguments, command.mode);
   command.help = std::ranges::any_of(tokens, AsksForHelp);

@@ -62,10 +62,28 @@ TEST(ParserTest, DevicesBelongToTheOperationBeforeThem) {
                           FieldsAre("add-cache", ElementsAre("d"))));
 }
 
+TEST(ParserTest, AnAbbreviationKeepsItsMeaningBesideNewerOptions) {
+  EXPECT_EQ(Parse("--det md0")->mode, Mode::kDetail);
+  EXPECT_EQ(Parse("--wai md0")->mode, Mode::kWait);
+  EXPECT_EQ(Parse("--examine-b a")->mode, Mode::kExamineBadBlocks);
+  EXPECT_EQ(Parse("--examine-bi a")->mode, Mode::kExamineBitmap);
+  EXPECT_TRUE(Parse("-S --qu md0")->server.quiet);
+  EXPECT_EQ(Parse("-F --inc=5 md0")->monitor.increment, 5);
+  EXPECT_TRUE(
+      Parse("-A --u 0123456789abcdef0123456789abcdef md0")->server.shape.uuid);
+  EXPECT_THAT(Parse("-D -- --det")->operands, ElementsAre("--det"));
+}
+
+TEST(ParserTest, RunIsAModeOnlyByItself) {
+  EXPECT_EQ(Parse("-R md0")->mode, Mode::kRun);
+  EXPECT_EQ(Parse("--run -A md0")->mode, Mode::kAssemble);
+  EXPECT_TRUE(Parse("-R md0 --add a")->server.force);
+}
+
 TEST(ParserTest, RefusesMistakes) {
   for (const char* line :
        {"md0", "--level=5", "-C -A", "-D --level=5", "-D --json --export",
-        "-S --scan=1", "-C -l", "-Z", "-A --re"}) {
+        "-S --scan=1", "-C -l", "-Z", "-A --re", "--wa md0"}) {
     EXPECT_TRUE(absl::IsInvalidArgument(Parse(line).status())) << line;
   }
 }

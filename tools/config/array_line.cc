@@ -64,6 +64,8 @@ absl::Status ReadMdadmTag(const Tag& tag, const std::string& folder,
   if (tag.name == "uuid") {
     ASSIGN_OR_RETURN(array.uuid, ParseUuid(tag.value));
   } else if (tag.name == "name") {
+    if (tag.value.size() > kMaxSuperblockName)
+      return absl::InvalidArgumentError("a name has at most 32 bytes");
     array.superblock_name = tag.value;
   } else if (tag.name == "devices") {
     for (const std::string& pattern : SplitPatterns(tag.value)) {
@@ -79,6 +81,7 @@ absl::Status ReadMdadmTag(const Tag& tag, const std::string& folder,
   } else if (tag.name == "spares") {
     ASSIGN_OR_RETURN(array.spares, control::ParseNumber(tag.value, 0, 65535));
   } else if (IsAmong(tag.name, {"super-minor", "superminor"})) {
+    RETURN_IF_ERROR(control::ParseNumber(tag.value).status());
     array.foreign = "its metadata is 0.90";
   } else if (IsAmong(tag.name, {"container", "member"})) {
     array.foreign = "it is in a container";
@@ -132,41 +135,80 @@ absl::Status ReadOwnTag(const Tag& tag, const std::string& folder,
   return absl::OkStatus();
 }
 
-absl::Status ReadTags(std::span<const Word> words, const std::string& folder,
-                      ArrayConfig& array) {
-  std::set<std::string> seen;
-  for (const Word& word : words) {
-    ASSIGN_OR_RETURN(const Tag tag, ParseTag(word));
-    if (!seen.insert(tag.name).second &&
-        !IsAmong(tag.name, {"devices", "listen"})) {
-      return word.Error(
-          absl::StrCat(tag.name, "= is given twice for one array"));
-    }
-    absl::Status status = ReadMdadmTag(tag, folder, array);
-    if (absl::IsNotFound(status)) status = ReadOwnTag(tag, folder, array);
-    if (absl::IsNotFound(status)) {
-      return word.Error(absl::StrCat(
-          tag.name,
-          "= is neither a tag nor an attribute; see nbdraid.conf(5)"));
-    }
-    if (!status.ok())
-      return word.Error(absl::StrCat(word.text, ": ", status.message()));
-  }
-  return absl::OkStatus();
-}
+// Reads the words of an ARRAY line. As mdadm does, it passes over those that
+// are wrong. Only a wrong value for a tag of our own is a mistake.
+class LineReader {
+ public:
+  LineReader(ArrayConfig& array, const std::string& folder, Notices& notices)
+      : array_(array), folder_(folder), notices_(notices) {}
 
-absl::string_view WithoutHost(absl::string_view superblock_name) {
-  const size_t colon = superblock_name.find(':');
-  return colon == absl::string_view::npos ? superblock_name
-                                          : superblock_name.substr(colon + 1);
-}
+  void Read(const Word& word) {
+    if (word.text.starts_with('/') || !absl::StrContains(word.text, '='))
+      return ReadName(word);
+    const absl::StatusOr<Tag> tag = ParseTag(word);
+    if (!tag.ok()) return PassOverUnknown(word, tag.status().message());
+    if (seen_.contains(tag->name) && !IsAmong(tag->name, {"devices", "listen"}))
+      return PassOver(word, "it is given twice for one array");
+    absl::Status status = ReadMdadmTag(*tag, folder_, array_);
+    if (absl::IsNotFound(status)) {
+      status = ReadOwnTag(*tag, folder_, array_);
+      if (absl::IsNotFound(status))
+        return PassOverUnknown(
+            word, "it is neither a tag nor an attribute; see nbdraid.conf(5)");
+      if (!status.ok()) array_.mistake.Update(Problem(word, status.message()));
+    } else if (!status.ok()) {
+      return PassOver(word, status.message());
+    }
+    seen_.insert(tag->name);
+  }
+
+  // A misspelt tls-psk= must not put an array on the network without TLS.
+  void Finish() {
+    if (!array_.listen.empty()) array_.mistake.Update(unknown_);
+  }
+
+ private:
+  static absl::Status Problem(const Word& word, absl::string_view why) {
+    return word.Error(absl::StrCat(word.text, ": ", why));
+  }
+
+  void ReadName(const Word& word) {
+    if (!array_.name.empty())
+      return PassOverUnknown(word, "expected TAG=VALUE with no spaces");
+    if (absl::EqualsIgnoreCase(word.text, "<ignore>")) {
+      array_.name = word.text;
+      array_.ignored = true;
+    } else if (const auto name = ArrayName(word.text); name.ok()) {
+      array_.name = *name;
+    } else {
+      PassOver(word, "expected a name such as /dev/md0");
+    }
+  }
+
+  void PassOver(const Word& word, absl::string_view why) {
+    notices_.Add(word, absl::StrCat("passing over ", word.text, ": ", why));
+  }
+
+  void PassOverUnknown(const Word& word, absl::string_view why) {
+    unknown_.Update(Problem(
+        word,
+        absl::StrCat(why, "; a line with listen= must be understood in full")));
+    PassOver(word, why);
+  }
+
+  ArrayConfig& array_;
+  const std::string& folder_;
+  Notices& notices_;
+  std::set<std::string> seen_;
+  absl::Status unknown_;
+};
 
 // For a line that does not say what to call its array.
 std::string DerivedName(const ArrayConfig& array) {
-  if (!array.superblock_name.empty())
-    return absl::StrCat("/dev/md/", WithoutHost(array.superblock_name));
-  if (array.uuid) return "md_" + raid::FormatUuid(*array.uuid).substr(0, 8);
-  return "";
+  const absl::StatusOr<std::string> name =
+      ArrayName(absl::StrCat("/dev/md/", WithoutHost(array.superblock_name)));
+  if (name.ok()) return *name;
+  return array.uuid ? NameFromUuid(*array.uuid) : "";
 }
 
 }  // namespace
@@ -180,34 +222,33 @@ absl::StatusOr<std::string> ParseSetting(const Tag& tag) {
   return absl::StrCat(tag.name, "=", tag.value);
 }
 
-absl::StatusOr<ArrayConfig> ParseArray(const Statement& statement,
-                                       const std::string& folder) {
-  ArrayConfig array{.origin = statement.front().origin};
-  std::span<const Word> words = std::span(statement).subspan(1);
-  if (!words.empty() && (words.front().text.starts_with('/') ||
-                         !absl::StrContains(words.front().text, '='))) {
-    array.name = words.front().text;
-    words = words.subspan(1);
-  }
-  RETURN_IF_ERROR(ReadTags(words, folder, array));
-  if (absl::EqualsIgnoreCase(array.name, "<ignore>"))
-    array.foreign = "it is marked <ignore>";
-  if (array.name.empty()) array.name = DerivedName(array);
-  const absl::StatusOr<std::string> name = ArrayName(array.name);
-  if (name.ok()) array.name = *name;
-  if (!array.foreign.empty()) return array;
+absl::string_view WithoutHost(absl::string_view superblock_name) {
+  const size_t colon = superblock_name.find(':');
+  return colon == absl::string_view::npos ? superblock_name
+                                          : superblock_name.substr(colon + 1);
+}
 
-  if (!array.uuid && array.superblock_name.empty() && array.devices.empty() &&
-      array.volume.empty()) {
-    return statement.front().Error(
-        "nothing identifies this array; add its UUID=, which --detail --scan "
-        "prints");
+std::string NameFromUuid(const raid::Uuid& uuid) {
+  return "md_" + raid::FormatUuid(uuid).substr(0, 8);
+}
+
+std::optional<ArrayConfig> ParseArray(const Statement& statement,
+                                      const std::string& folder,
+                                      Notices& notices) {
+  ArrayConfig array{.origin = statement.front().origin};
+  LineReader reader(array, folder, notices);
+  for (const Word& word : std::span(statement).subspan(1)) reader.Read(word);
+  reader.Finish();
+  if (array.ignored) array.foreign = "it is marked <ignore>";
+  if (array.name.empty()) array.name = DerivedName(array);
+  if (array.uuid || !array.superblock_name.empty() || !array.devices.empty() ||
+      !array.volume.empty() || (!array.foreign.empty() && !array.ignored)) {
+    return array;
   }
-  if (!name.ok()) {
-    return statement.front().Error(
-        "expected a name such as /dev/md0 after ARRAY");
-  }
-  return array;
+  notices.Add(statement.front(),
+              "passing over ARRAY: nothing identifies this array; add its "
+              "UUID=, which --detail --scan prints");
+  return std::nullopt;
 }
 
 bool ArrayConfig::Matches(const raid::Uuid& its_uuid,

@@ -14,6 +14,13 @@
 
 namespace nbdraid::tools {
 
+inline constexpr size_t kMaxSuperblockName = 32;
+
+// "data" for "host:data".
+absl::string_view WithoutHost(absl::string_view superblock_name);
+// For an array that has no other name that can be used.
+std::string NameFromUuid(const raid::Uuid& uuid);
+
 // One ARRAY line, with the SYSFS lines that belong to it.
 struct ArrayConfig {
   // Whether a superblock has the line's UUID and name, of which it may give
@@ -24,6 +31,9 @@ struct ArrayConfig {
   std::string name;    // "md0", also for /dev/md0 and /dev/md/0.
   // If not empty, why the array is not ours to start: "it is raid1".
   std::string foreign;
+  bool ignored = false;  // It is marked <ignore>, and foreign too.
+  // What is wrong with the line, and keeps this array alone from starting.
+  absl::Status mistake;
 
   std::optional<raid::Uuid> uuid;
   std::string superblock_name;
@@ -54,9 +64,11 @@ struct ArrayConfig {
 // means that there is no such attribute.
 absl::StatusOr<std::string> ParseSetting(const Tag& tag);
 
-// Relative paths in the statement are from `folder`.
-absl::StatusOr<ArrayConfig> ParseArray(const Statement& statement,
-                                       const std::string& folder);
+// Relative paths in the statement are from `folder`. Nothing if it identifies
+// no array. The name is empty if the line gives no hint of one.
+std::optional<ArrayConfig> ParseArray(const Statement& statement,
+                                      const std::string& folder,
+                                      Notices& notices);
 
 // A line, with no newline, that reads back as `array`.
 std::string FormatArrayLine(const ArrayConfig& array);

@@ -51,8 +51,8 @@ bool IsKeyword(const Word& word, absl::string_view keyword) {
 bool IsOnlyForMdadm(const Word& word) {
   return std::ranges::any_of(
       std::initializer_list<absl::string_view>{
-          "AUTO", "CREATE", "ENCRYPTION_NO_VERIFY", "HOMECLUSTER", "HOMEHOST",
-          "MAILADDR", "MAILFROM", "MONITORDELAY", "PART-POLICY", "POLICY"},
+          "CREATE", "ENCRYPTION_NO_VERIFY", "HOMECLUSTER", "MAILADDR",
+          "MAILFROM", "MONITORDELAY", "PART-POLICY", "POLICY"},
       [&](absl::string_view keyword) { return IsKeyword(word, keyword); });
 }
 
@@ -64,14 +64,18 @@ class Reader {
     if (!fs::is_directory(path, error)) return Read(path);
     if (access(path.c_str(), R_OK) != 0)
       return absl::ErrnoToStatus(errno, path.string());
-    for (const std::string& file : MatchingFiles(path))
-      RETURN_IF_ERROR(Read(file));
+    for (const std::string& file : MatchingFiles(path)) {
+      if (const absl::Status status = Read(file); !status.ok())
+        notices_.Add({.origin = path},
+                     absl::StrCat("passing over ", status.message()));
+    }
     return absl::OkStatus();
   }
 
-  absl::StatusOr<Config> Finish(std::string path) && {
-    for (const Statement& statement : sysfs_)
-      RETURN_IF_ERROR(ApplySysfs(statement));
+  Config Finish(std::string path) && {
+    NameTheNameless();
+    for (const Statement& statement : sysfs_) ApplySysfs(statement);
+    config_.notices = notices_.lines();
     config_.path = std::move(path);
     return std::move(config_);
   }
@@ -93,40 +97,67 @@ class Reader {
   absl::Status Read(const std::string& file) {
     ASSIGN_OR_RETURN(const std::string content, ReadFile(file));
     ASSIGN_OR_RETURN(const std::vector<Statement> statements,
-                     SplitStatements(content, file));
+                     SplitStatements(content, file, notices_));
     std::error_code error;
     folder_ = fs::absolute(file, error).parent_path();
-    for (const Statement& statement : statements)
-      RETURN_IF_ERROR(Add(statement));
+    for (const Statement& statement : statements) Add(statement);
     return absl::OkStatus();
   }
 
-  absl::Status Add(const Statement& statement) {
+  void Add(const Statement& statement) {
     for (const Word& word : statement) {
       if (Printable(word.text) != word.text) {
-        Notice(word,
-               absl::StrCat(Printable(word.text),
-                            " is not UTF-8 text, and is taken byte for byte"));
+        notices_.Add(
+            word,
+            absl::StrCat(Printable(word.text),
+                         " is not UTF-8 text, and is taken byte for byte"));
       }
     }
     const Word& keyword = statement.front();
-    if (IsKeyword(keyword, "ARRAY")) return AddArray(statement);
-    if (IsKeyword(keyword, "DEVICES")) {
-      for (const Word& word : std::span(statement).subspan(1))
-        AddDevice(word.text);
+    const std::span<const Word> words = std::span(statement).subspan(1);
+    if (IsKeyword(keyword, "ARRAY")) {
+      AddArray(statement);
+    } else if (IsKeyword(keyword, "DEVICES")) {
+      for (const Word& word : words) AddDevice(word.text);
     } else if (IsKeyword(keyword, "SYSFS")) {
       sysfs_.push_back(statement);
     } else if (IsKeyword(keyword, "PROGRAM")) {
-      if (statement.size() != 2)
-        return keyword.Error("PROGRAM takes one path and no arguments");
-      if (config_.program.empty()) config_.program = statement[1].text;
+      if (words.size() != 1)
+        notices_.Add(keyword, "PROGRAM takes one path and no arguments");
+      if (config_.program.empty() && !words.empty())
+        config_.program = words.front().text;
+    } else if (IsKeyword(keyword, "HOMEHOST")) {
+      for (const Word& word : words) AddHomehost(word.text);
+    } else if (IsKeyword(keyword, "AUTO")) {
+      if (std::exchange(auto_seen_, true)) return;
+      for (const Word& word : words)
+        config_.auto_policy.rules.push_back(word.text);
     } else if (!IsOnlyForMdadm(keyword)) {
-      return keyword.Error(
-          absl::StrCat("\"", keyword.text.substr(0, 80),
-                       "\" is not a keyword such as ARRAY or DEVICE; indent a "
-                       "line to continue the one above"));
+      PassOver(statement);
     }
-    return absl::OkStatus();
+  }
+
+  void PassOver(const Statement& statement) {
+    const Word& keyword = statement.front();
+    const std::string why =
+        absl::StrCat("\"", keyword.text.substr(0, 80),
+                     "\" is not a keyword such as ARRAY or DEVICE; indent a "
+                     "line to continue the one above");
+    notices_.Add(keyword, why);
+    // It may be the tls-psk= of the line above.
+    if (absl::StrContains(keyword.text, '=') && !config_.arrays.empty() &&
+        !config_.arrays.back().listen.empty()) {
+      config_.arrays.back().mistake.Update(keyword.Error(why));
+    }
+  }
+
+  void AddHomehost(const std::string& host) {
+    AutoPolicy& policy = config_.auto_policy;
+    if (absl::EqualsIgnoreCase(host, "<ignore>")) {
+      policy.any_host = true;
+    } else if (!policy.homehost) {
+      policy.homehost = host;
+    }
   }
 
   void AddDevice(const std::string& pattern) {
@@ -137,72 +168,80 @@ class Reader {
     }
   }
 
-  absl::Status AddArray(const Statement& statement) {
-    ASSIGN_OR_RETURN(ArrayConfig array, ParseArray(statement, folder_));
-    if (array.foreign.empty()) {
-      RETURN_IF_ERROR(Claim("the name " + array.name, statement.front()));
-      if (array.uuid) {
-        RETURN_IF_ERROR(Claim("the UUID " + raid::FormatUuid(*array.uuid),
-                              statement.front()));
+  void AddArray(const Statement& statement) {
+    std::optional<ArrayConfig> array = ParseArray(statement, folder_, notices_);
+    if (!array) return;
+    if (array->foreign.empty()) {
+      if (!array->name.empty())
+        Claim("the name " + array->name, statement.front());
+      if (array->uuid)
+        Claim("the UUID " + raid::FormatUuid(*array->uuid), statement.front());
+    }
+    config_.arrays.push_back(*std::move(array));
+  }
+
+  void Claim(const std::string& what, const Word& where) {
+    const auto [first, is_new] = claims_.emplace(what, where.origin);
+    if (is_new) return;
+    notices_.Add(where,
+                 absl::StrCat(what, " is at ", first->second,
+                              " too; the first line that works is used"));
+  }
+
+  // mdadm also counts down from md127.
+  void NameTheNameless() {
+    int number = 127;
+    for (ArrayConfig& array : config_.arrays) {
+      while (array.name.empty()) {
+        const std::string name = absl::StrCat("md", number--);
+        if (!claims_.contains("the name " + name)) array.name = name;
       }
     }
-    config_.arrays.push_back(std::move(array));
-    return absl::OkStatus();
   }
 
-  absl::Status Claim(const std::string& what, const Word& where) {
-    const auto [first, is_new] = claims_.emplace(what, where.origin);
-    if (is_new) return absl::OkStatus();
-    return where.Error(absl::StrCat(what, " is at ", first->second,
-                                    " too; keep one of the two lines"));
-  }
-
-  absl::Status ApplySysfs(const Statement& statement) {
+  void ApplySysfs(const Statement& statement) {
     std::optional<raid::Uuid> uuid;
     std::string name;
     std::vector<std::string> settings;
-    for (const Word& word : std::span(statement).subspan(1)) {
+    const auto read = [&](const Word& word) -> absl::Status {
       ASSIGN_OR_RETURN(const Tag tag, ParseTag(word));
       if (tag.name == "uuid") {
-        const absl::StatusOr<raid::Uuid> parsed = ParseUuid(tag.value);
-        if (!parsed.ok()) return word.Error(parsed.status().message());
-        uuid = *parsed;
+        ASSIGN_OR_RETURN(uuid, ParseUuid(tag.value));
       } else if (tag.name == "name") {
         name = ArrayName(tag.value).value_or(tag.value);
-      } else if (const absl::StatusOr<std::string> setting = ParseSetting(tag);
-                 setting.ok()) {
-        settings.push_back(*setting);
-      } else if (absl::IsNotFound(setting.status())) {
-        // The kernel has attributes that we have no use for.
-        Notice(word, absl::StrCat("passing over ", tag.name,
-                                  ": there is no such attribute"));
       } else {
-        return word.Error(
-            absl::StrCat(word.text, ": ", setting.status().message()));
+        ASSIGN_OR_RETURN(const std::string setting, ParseSetting(tag));
+        settings.push_back(setting);
       }
+      return absl::OkStatus();
+    };
+    for (const Word& word : std::span(statement).subspan(1)) {
+      const absl::Status status = read(word);
+      if (status.ok()) continue;
+      // The kernel has attributes that we have no use for.
+      notices_.Add(word, absl::StrCat("passing over ", word.text, ": ",
+                                      absl::IsNotFound(status)
+                                          ? "there is no such attribute"
+                                          : status.message()));
     }
-    if (!uuid && name.empty()) {
-      return statement.front().Error(
-          "SYSFS needs the uuid= or name= of an array");
+    if (!uuid && name.empty())
+      return notices_.Add(
+          statement.front(),
+          "passing over SYSFS: it needs the uuid= or name= of an array");
+    bool used = false;
+    for (ArrayConfig& array : config_.arrays) {
+      if (uuid ? array.uuid != uuid : array.name != name) continue;
+      array.settings.insert(array.settings.end(), settings.begin(),
+                            settings.end());
+      used = true;
     }
-    const auto array =
-        std::ranges::find_if(config_.arrays, [&](const ArrayConfig& listed) {
-          return uuid ? listed.uuid == uuid : listed.name == name;
-        });
-    if (array == config_.arrays.end()) {
-      Notice(statement.front(),
-             "passing over SYSFS: no ARRAY line goes with it");
-    } else {
-      array->settings.insert(array->settings.end(), settings.begin(),
-                             settings.end());
-    }
-    return absl::OkStatus();
+    if (!used)
+      notices_.Add(statement.front(),
+                   "passing over SYSFS: no ARRAY line goes with it");
   }
 
-  void Notice(const Word& where, absl::string_view what) {
-    config_.notices.push_back(absl::StrCat(where.origin, ": ", what));
-  }
-
+  Notices notices_;
+  bool auto_seen_ = false;
   Config config_;
   std::string folder_;            // Of the file being read.
   std::vector<Statement> sysfs_;  // They may come before their arrays.

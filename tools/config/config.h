@@ -7,6 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "tools/config/array_line.h"
+#include "tools/config/auto_policy.h"
 
 namespace nbdraid::tools {
 
@@ -18,13 +19,15 @@ struct Config {
 
   std::string path;  // The first place that was looked at, for messages.
   std::vector<std::string> devices;  // Patterns, URIs or "partitions".
-  std::vector<ArrayConfig> arrays;
+  std::vector<ArrayConfig> arrays;   // Several may have one name, or one UUID.
+  AutoPolicy auto_policy;
   std::string program;
   std::vector<std::string> notices;  // What the user may not have meant.
 };
 
 // Reads a file, or a folder's *.conf files. With no path it reads the default
-// ones, which need not exist. An error starts with "file:line: ".
+// ones, which need not exist. A line that is wrong is a notice, or its array's
+// mistake: an error is about a whole file.
 absl::StatusOr<Config> ReadConfig(const std::optional<std::string>& path);
 
 // Reads root's default files, whoever we are.

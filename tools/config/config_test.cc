@@ -15,11 +15,12 @@ namespace nbdraid::tools {
 namespace {
 
 using ::testing::AllOf;
+using ::testing::Contains;
+using ::testing::ContainsRegex;
 using ::testing::ElementsAre;
 using ::testing::ElementsAreArray;
 using ::testing::HasSubstr;
 using ::testing::IsEmpty;
-using ::testing::StartsWith;
 
 constexpr char kUuid[] = "01234567:89abcdef:01234567:89abcdef";
 
@@ -134,8 +135,8 @@ TEST_F(ConfigFileTest, NamesAnArrayThatHasNoDeviceName) {
   EXPECT_EQ(config.arrays[1].name, "md_01234567");
 }
 
-TEST_F(ConfigFileTest, ReportsAMistakeWithItsLine) {
-  const std::pair<const char*, const char*> mistakes[] = {
+TEST_F(ConfigFileTest, WhatMdadmPassesOverIsANoticeWithItsLine) {
+  const std::pair<const char*, const char*> slips[] = {
       {"ARAY md1 name=b", "not a keyword"},
       {"UUID=01234567", "indent"},
       {"ARRAY md1", "nothing identifies"},
@@ -145,20 +146,54 @@ TEST_F(ConfigFileTest, ReportsAMistakeWithItsLine) {
       {"ARRAY md0 name=b", "a.conf:2 too"},
       {"ARRAY /mnt/x name=b", "such as /dev/md0"},
       {" name=b", "twice"},
+      {" spares=", "TAG=VALUE"},
       {" level=raid7", "raid4, raid5 or raid6"},
+      {" metadata=2.0", "1.0, 1.1 or 1.2"},
+      {" super-minor=x", "super-minor=x"},
       {" num-devices=four", "num-devices=four"},
-      {" listen=host:port", "listen=host:port"},
       {" jornal_mode=write-back", "neither a tag nor an attribute"},
-      {" journal_mode=fast", "write-through"},
-      {" degraded=1", "degraded=1"},
+      {"PROGRAM /bin/tell me", "one path"},
       {"SYSFS name=md0 stripe_cache_size=lots", "stripe_cache_size=lots"},
       {"SYSFS sync_speed_max=1", "uuid= or name="},
   };
-  for (const auto& [line, cause] : mistakes) {
-    EXPECT_THAT(Refusal(absl::StrCat("\r\nARRAY md0 name=a\r\n", line)),
-                AllOf(StartsWith("a.conf:3: "), HasSubstr(cause)))
+  for (const auto& [line, cause] : slips) {
+    const Config config = Read(absl::StrCat("\r\nARRAY md0 name=a\r\n", line));
+    EXPECT_THAT(config.notices,
+                Contains(AllOf(HasSubstr("a.conf:3: "), HasSubstr(cause))))
         << line;
+    const ArrayConfig& array = config.arrays.at(0);
+    EXPECT_EQ(array.superblock_name, "a") << line;
+    EXPECT_EQ(array.mistake, absl::OkStatus()) << line;
+    EXPECT_THAT(array.foreign, IsEmpty()) << line;
+    EXPECT_THAT(array.settings, IsEmpty()) << line;
   }
+}
+
+TEST_F(ConfigFileTest, AMistakeInOurOwnTagsIsThatArraysAlone) {
+  const std::pair<const char*, const char*> mistakes[] = {
+      {" listen=host:port", "listen=host:port"},
+      {" journal_mode=fast", "write-through"},
+      {" degraded=1", "degraded=1"},
+      {" listen=10809 tls-pks=/keys", "tls-pks"},
+      {" tls-psk = /keys listen=10809", "tls-psk"},
+      {" listen=10809\ntls-psk=/keys", "indent"},
+  };
+  for (const auto& [line, cause] : mistakes) {
+    const Config config = Read(
+        absl::StrCat("\r\nARRAY md0 name=a\r\n", line, "\nARRAY md1 name=b"));
+    EXPECT_THAT(std::string(config.arrays.at(0).mistake.message()),
+                AllOf(ContainsRegex("a.conf:[34]: "), HasSubstr(cause)))
+        << line;
+    EXPECT_EQ(config.arrays.at(1).mistake, absl::OkStatus()) << line;
+  }
+}
+
+TEST_F(ConfigFileTest, ANameMayComeLastOrNotAtAll) {
+  const Config config = Read("ARRAY name=a /dev/md127\nARRAY devices=/dev/x*" +
+                             std::string(100, '\0'));
+  EXPECT_EQ(config.arrays.at(0).name, "md127");
+  EXPECT_EQ(config.arrays.at(1).name, "md126");
+  EXPECT_THAT(config.notices, IsEmpty());
 }
 
 TEST_F(ConfigFileTest, AcceptsSettingsThatAreRightOnlyTogether) {

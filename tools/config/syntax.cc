@@ -42,11 +42,14 @@ absl::StatusOr<std::string> Decode(absl::string_view content,
       absl::StartsWith(content, "\xfe\xff")) {
     text = FromUtf16(*text);
   }
-  if (!text || absl::StrContains(*text, '\0')) {
+  // UTF-16 with no mark has a NUL in its first character. Later ones are what a
+  // crash leaves in a file.
+  if (!text || text->find('\0') < 2) {
     return absl::InvalidArgumentError(
         absl::StrCat(file, ":1: this is not plain text; save it as UTF-8"));
   }
-  return absl::StrReplaceAll(*text, {{"\r\n", "\n"}, {"\r", "\n"}});
+  return absl::StrReplaceAll(*text,
+                             {{"\r\n", "\n"}, {"\r", "\n"}, {{"\0", 1}, " "}});
 }
 
 // Text pasted from a web page has no-break spaces.
@@ -55,8 +58,8 @@ bool ConsumeBlank(absl::string_view& line) {
          absl::ConsumePrefix(&line, kNoBreakSpace);
 }
 
-absl::StatusOr<std::vector<Word>> SplitWords(absl::string_view line,
-                                             const std::string& origin) {
+std::vector<Word> SplitWords(absl::string_view line, const std::string& origin,
+                             Notices& notices) {
   std::vector<Word> words;
   while (!line.empty() && line.front() != '#') {
     if (ConsumeBlank(line)) continue;
@@ -70,7 +73,9 @@ absl::StatusOr<std::vector<Word>> SplitWords(absl::string_view line,
       }
       const size_t end = line.find(next);
       if (end == absl::string_view::npos) {
-        return word.Error("a quotation mark is not closed");
+        notices.Add(word, "a quotation mark is not closed");
+        absl::StrAppend(&word.text, line);
+        return words;
       }
       absl::StrAppend(&word.text, line.substr(0, end));
       line.remove_prefix(end + 1);
@@ -95,8 +100,17 @@ absl::Status Word::Error(absl::string_view problem) const {
   return absl::InvalidArgumentError(absl::StrCat(origin, ": ", problem));
 }
 
+void Notices::Add(const Word& where, absl::string_view what) {
+  // A file that is no configuration at all would fill the screen.
+  constexpr size_t kMost = 50;
+  if (lines_.size() > kMost) return;
+  lines_.push_back(absl::StrCat(
+      where.origin, ": ",
+      lines_.size() < kMost ? what : "further notices are left out"));
+}
+
 absl::StatusOr<std::vector<Statement>> SplitStatements(
-    absl::string_view content, const std::string& file) {
+    absl::string_view content, const std::string& file, Notices& notices) {
   ASSIGN_OR_RETURN(const std::string text, Decode(content, file));
   std::vector<Statement> statements;
   int number = 0;
@@ -104,8 +118,8 @@ absl::StatusOr<std::vector<Statement>> SplitStatements(
     // On any line, since files get joined.
     absl::ConsumePrefix(&line, kByteOrderMark);
     const bool indented = ConsumeBlank(line);
-    ASSIGN_OR_RETURN(const std::vector<Word> words,
-                     SplitWords(line, absl::StrCat(file, ":", ++number)));
+    const std::vector<Word> words =
+        SplitWords(line, absl::StrCat(file, ":", ++number), notices);
     if (words.empty()) continue;
     if (!indented || statements.empty() || NeverContinues(words.front())) {
       statements.emplace_back();
@@ -120,8 +134,7 @@ absl::StatusOr<Tag> ParseTag(const Word& word) {
   const size_t equals = word.text.find('=');
   if (equals == 0 || equals == std::string::npos ||
       equals + 1 == word.text.size()) {
-    return word.Error(absl::StrCat("expected TAG=VALUE with no spaces, not \"",
-                                   word.text, "\""));
+    return absl::InvalidArgumentError("expected TAG=VALUE with no spaces");
   }
   return Tag{.name = absl::AsciiStrToLower(word.text.substr(0, equals)),
              .value = word.text.substr(equals + 1)};

@@ -18,13 +18,24 @@ struct Word {
   std::string origin;  // "file:line"
 };
 
+// What was passed over, or what the user may not have meant.
+class Notices {
+ public:
+  void Add(const Word& where, absl::string_view what);
+  // Each starts with "file:line: ".
+  const std::vector<std::string>& lines() const { return lines_; }
+
+ private:
+  std::vector<std::string> lines_;
+};
+
 // A keyword and what follows it, continuation lines included. Never empty.
 using Statement = std::vector<Word>;
 
 // Splits a file in mdadm.conf's syntax, with any line ends, in UTF-8 or marked
 // UTF-16. Other bytes, as paths may have, are kept as they are.
 absl::StatusOr<std::vector<Statement>> SplitStatements(
-    absl::string_view content, const std::string& file);
+    absl::string_view content, const std::string& file, Notices& notices);
 
 // A word of the form TAG=VALUE.
 struct Tag {

@@ -30,8 +30,10 @@ io::Task<attach::DiskTraits> TraitsOf(io::SystemLoop& loop, Stack& stack) {
   }
   co_await loop.Offload([&] {
     for (const raid::DeviceStatus& device : array.devices) {
-      if (device.role == raid::DeviceRole::kJournal) continue;
-      traits.rotational |= attach::IsRotational(device.name);
+      const bool journal = device.role == raid::DeviceRole::kJournal;
+      if (!journal) traits.rotational |= attach::IsRotational(device.name);
+      // md counts an array's journal too.
+      if (journal && array.geometry.level == raid::Level::kPlain) continue;
       traits.sector_bytes =
           std::max(traits.sector_bytes, attach::SectorBytes(device.name));
     }

@@ -60,6 +60,15 @@ Words Progress(const Served& served, const raid::ArrayStatus& array) {
   return {};
 }
 
+io::Task<Words> Detached(const Served& served, const raid::ArrayStatus& array) {
+  Words names;
+  for (const raid::DeviceStatus& device : array.devices) {
+    if (co_await served.opener.IsDetached(device.name))
+      names.push_back(device.name);
+  }
+  co_return names;
+}
+
 }  // namespace
 
 io::Task<Reply> RunCommand(const Served& served, Words request) {
@@ -82,6 +91,9 @@ io::Task<Reply> RunCommand(const Served& served, Words request) {
     co_return co_await Manage(served, manage);
   }
   const Snapshot snapshot = served.controller.TakeSnapshot();
+  if (command == "detached")
+    co_return co_await Detached(served, snapshot.array);
+  if (command == "opened") co_return served.opener.Names();
   if (command == "get") co_return Get(snapshot, arguments);
   if (command == "list") co_return List(snapshot);
   if (command == "detail" && arguments.size() == 1)

@@ -7,8 +7,8 @@
 
 namespace nbdraid::tools {
 
-// Answers a request from the control socket. nbdraid is the only client, and
-// these are not a public interface.
+// Answers a request from the control socket. nbdraid is the only client, but it
+// may be of another release, so none of these ever changes.
 //
 //   get NAME...            each value
 //   list                   each attribute's path and value
@@ -16,6 +16,8 @@ namespace nbdraid::tools {
 //   detail FORMAT          the text, and the exit status for --test
 //   status                 the array's part of --status
 //   progress               a line about the sync or stop under way, if any
+//   detached               the array's devices that are unplugged
+//   opened                 every device that the server has ever had
 //   manage OPERATION DEVICE ARGUMENT [force]    lines that say what was done
 //
 // The Daemon answers these itself.

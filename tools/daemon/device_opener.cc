@@ -1,14 +1,30 @@
 #include "tools/daemon/device_opener.h"
 
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <fstream>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
 
 namespace nbdraid::tools {
+namespace {
+
+// Linux gives a disk that is gone, but still open, no size or no entry.
+bool DiskIsGone(dev_t number) {
+  if (access("/sys/dev/block", F_OK) != 0) return false;
+  uint64_t sectors = 0;
+  std::ifstream(absl::StrCat("/sys/dev/block/", major(number), ":",
+                             minor(number), "/size")) >>
+      sectors;
+  return sectors == 0;
+}
+
+}  // namespace
 
 DeviceOpener::DeviceOpener(io::SystemLoop& loop, io::OpenOptions options)
     : loop_(loop), options_(std::move(options)) {
@@ -52,6 +68,11 @@ io::Task<absl::StatusOr<std::vector<raid::DevicePtr>>> DeviceOpener::OpenAll(
       device = co_await io::OpenDevice(loop_, name, read_only);
     }
     CO_ASSIGN_OR_RETURN(devices.emplace_back(), std::move(device));
+    Facts& facts = opened_[name];
+    facts.device = devices.back();
+    if (facts.number != 0)
+      facts.sector_bytes =
+          std::max(facts.sector_bytes, devices.back()->info().block_size);
   }
   co_return devices;
 }
@@ -65,6 +86,34 @@ io::Task<std::optional<std::string>> DeviceOpener::Find(
     if (opened_[candidate].identity == facts.identity) co_return candidate;
   }
   co_return std::nullopt;
+}
+
+uint32_t DeviceOpener::SectorBytes(const std::string& name) const {
+  const auto found = opened_.find(name);
+  return found == opened_.end() ? io::kSectorSize : found->second.sector_bytes;
+}
+
+io::Task<bool> DeviceOpener::IsDetached(std::string name) {
+  const Facts facts = opened_[name];
+  if (facts.number != 0) {
+    bool gone = false;
+    co_await loop_.Offload([&] { gone = DiskIsGone(facts.number); });
+    co_return gone;
+  }
+  if (!io::IsNbdUri(name))
+    co_return (co_await Inspect(name)).identity != facts.identity;
+  const raid::DevicePtr device = facts.device.lock();
+  if (device == nullptr) co_return true;
+  const io::Buffer sector(
+      std::max<uint64_t>(device->info().block_size, io::kSectorSize));
+  co_return absl::IsUnavailable(co_await device->Read(0, sector.bytes()));
+}
+
+std::vector<std::string> DeviceOpener::Names() const {
+  std::vector<std::string> names;
+  names.reserve(opened_.size());
+  for (const auto& [name, facts] : opened_) names.push_back(name);
+  return names;
 }
 
 dev_t DeviceOpener::DeviceNumber(const std::string& name) const {

@@ -3,6 +3,7 @@
 
 #include <sys/types.h>
 
+#include <cstdint>
 #include <map>
 #include <memory>
 #include <optional>
@@ -38,10 +39,22 @@ class DeviceOpener {
   // 0 unless `name` was a block device when it was opened.
   dev_t DeviceNumber(const std::string& name) const;
 
+  // A disk's sector size. Files and exports count as 512 bytes.
+  uint32_t SectorBytes(const std::string& name) const;
+
+  // Whether a device that was opened is gone: a disk that the kernel has lost,
+  // a file that is no longer at its path, or an export that does not answer.
+  io::Task<bool> IsDetached(std::string name);
+
+  // All that have ever been opened.
+  std::vector<std::string> Names() const;
+
  private:
   struct Facts {
     std::string identity;
     dev_t number = 0;
+    uint32_t sector_bytes = io::kSectorSize;
+    std::weak_ptr<io::BlockDevice> device;
   };
 
   io::Task<Facts> Inspect(std::string name);

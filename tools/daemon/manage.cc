@@ -13,6 +13,7 @@
 #include "io/status_macros.h"
 #include "raid/format/undo_log.h"
 #include "tools/daemon/contents.h"
+#include "tools/daemon/report.h"
 #include "tools/daemon/startup.h"
 #include "tools/launch/claims.h"
 
@@ -129,8 +130,8 @@ io::Task<bool> IsExpendable(const Served& served, const ManageRequest& request,
   const raid::ArrayStatus array = served.stack.array().Status();
   if (superblock.array_uuid != array.uuid) co_return false;
   // A former member may be what a degraded array needs to be rescued.
-  co_return request.operation == "add" || array.degraded == 0 ||
-      superblock.role() >= raid::kRoleJournal;
+  co_return request.operation == "add" || request.operation == "add-spare" ||
+      array.degraded == 0 || superblock.role() >= raid::kRoleJournal;
 }
 
 // Refuses a device that is in use, which no force allows.
@@ -248,11 +249,19 @@ io::Task<Reply> Manage(const Served& served, const ManageRequest& request) {
   }
   const bool adds = absl::StrContains(request.operation, "add");
   if (adds) served.succession.Expect(request.device);
+  const uint32_t sector = SectorBytes(served);
   const Reply reply = co_await Dispatch(served, request);
   if (adds) served.succession.StopExpecting(request.device);
   served.succession.Refresh();
   UpdateClaims(served.options.name, served.stack);
-  CO_ASSIGN_OR_RETURN(const Words lines, reply);
+  CO_ASSIGN_OR_RETURN(Words lines, reply);
+  if (const uint32_t now = SectorBytes(served); now != sector) {
+    lines.push_back(absl::StrCat(
+        "warning: Linux and --attach will now give ", served.options.name,
+        " sectors of ", now, " bytes instead of ", sector,
+        "; if what is on it needs the old size, attach it with nbd-client -b ",
+        sector));
+  }
   for (const std::string& line : lines) LOG(INFO) << line;
   co_return lines;
 }

@@ -1,5 +1,6 @@
 #include "tools/daemon/report.h"
 
+#include <algorithm>
 #include <array>
 
 #include "absl/strings/str_cat.h"
@@ -60,6 +61,17 @@ std::string RoleWords(DeviceRole role) {
 
 bool HoldsSlot(const raid::DeviceStatus& device) {
   return device.slot && device.role != DeviceRole::kFaulty;
+}
+
+uint32_t SectorBytes(const Served& served) {
+  const raid::ArrayStatus array = served.stack.array().Status();
+  uint32_t bytes = io::kSectorSize;
+  for (const raid::DeviceStatus& device : array.devices) {
+    // A plain volume is also used without its journal.
+    if (!IsPlain(array) || device.slot)
+      bytes = std::max(bytes, served.opener.SectorBytes(device.name));
+  }
+  return bytes;
 }
 
 bool IsPlain(const raid::ArrayStatus& array) {

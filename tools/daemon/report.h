@@ -40,6 +40,9 @@ std::string StateWords(const raid::ArrayStatus& array);
 std::string RoleWords(raid::DeviceRole role);
 // Whether the device is in a slot now.
 bool HoldsSlot(const raid::DeviceStatus& device);
+// The sector size that md would give the array: the largest of its devices'.
+// File systems and partition tables depend on it.
+uint32_t SectorBytes(const Served& served);
 bool IsPlain(const raid::ArrayStatus& array);
 
 }  // namespace nbdraid::tools

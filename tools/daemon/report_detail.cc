@@ -104,13 +104,21 @@ void AddUse(FieldList& fields, const Served& served, const ArrayStatus& array) {
   for (const std::string& address : served.options.listen)
     fields.Add("NBD Address", address);
   fields.Add("Clients", served.clients);
+  const uint32_t sector = SectorBytes(served);
+  if (sector > io::kSectorSize) {
+    fields.Add("Sector Size", sector);
+    fields.Add("nbd-client", absl::StrCat("-b ", sector));
+  }
   if (IsPlain(array)) return;
   const raid::Geometry& geometry = array.geometry;
   fields.Add("mkfs.ext4",
              absl::StrCat("-b 4096 -E stride=", geometry.chunk_rows(),
                           ",stripe_width=", geometry.stripe_pages()));
   fields.Add("mkfs.xfs", absl::StrCat("-d su=", geometry.chunk_bytes / io::kKiB,
-                                      "k,sw=", geometry.data_members()));
+                                      "k,sw=", geometry.data_members(),
+                                      sector > io::kSectorSize
+                                          ? absl::StrCat(" -s size=", sector)
+                                          : ""));
 }
 
 std::string DeviceRow(const absl::AlphaNum& number, dev_t node,

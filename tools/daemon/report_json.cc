@@ -65,6 +65,7 @@ std::string DetailJson(const Served& served, const control::Snapshot& now) {
   Json json = {{"array", now.name},
                {"level", raid::LevelName(geometry.level)},
                {"size_bytes", served.stack.array().info().size},
+               {"sector_bytes", SectorBytes(served)},
                {"raid_devices", geometry.members},
                {"state", StateWords(array)},
                {"degraded", array.degraded},

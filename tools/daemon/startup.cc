@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <functional>
 #include <iterator>
 #include <memory>
 #include <utility>
@@ -22,6 +23,7 @@
 #include "tools/launch/claims.h"
 #include "tools/output/terminal.h"
 #include "tools/output/text.h"
+#include "tools/stack/uuid_change.h"
 #include "tools/stack/volume_record_file.h"
 
 namespace nbdraid::tools {
@@ -191,8 +193,10 @@ io::Task<Stack::Started> Build(io::SystemLoop& loop,
   }
   Claims claims =
       co_await ReadClaims({devices.begin() + 1, devices.end()}, std::nullopt);
-  BuildOptions build = {.devices = std::move(devices),
-                        .trust_cache = options.trust_cache};
+  BuildOptions build = {
+      .devices = std::move(devices),
+      .offload = std::bind_front(&io::SystemLoop::Offload, &loop),
+      .trust_cache = options.trust_cache};
   CO_ASSIGN_OR_RETURN(build.records,
                       OpenVolumeRecordFile(options.devices.front(), id, start));
   claims.insert(claims.begin(), {.kind = Claim::Kind::kVolume,
@@ -245,6 +249,10 @@ io::Task<Stack::Started> StartStack(
     case StartMode::kAssemble:
       break;
   }
+  CO_ASSIGN_OR_RETURN(const bool undone,
+                      co_await UndoUuidChange(devices, options.read_only));
+  if (undone)
+    start.notice("a change of the UUID was cut off, and is taken back");
   CO_RETURN_IF_ERROR(co_await TakeClaims(
       loop, options.name, co_await ReadClaims(devices, options.shape.uuid)));
   raid::AssembleOptions assemble = {

@@ -41,7 +41,9 @@ io::Task<raid::StartedArray> PlainVolume::Start(
     bool trust_cache, raid::StartOptions start) {
   const std::string name = volume->info().name;
   volume_ = volume;
-  if (absl::StatusOr<VolumeRecord> loaded = records_->Load(); loaded.ok()) {
+  absl::StatusOr<VolumeRecord> loaded;
+  co_await Call([&] { loaded = records_->Load(); });
+  if (loaded.ok()) {
     record_ = *std::move(loaded);
   } else if (start.force) {
     record_.dirty = true;
@@ -51,13 +53,13 @@ io::Task<raid::StartedArray> PlainVolume::Start(
         "; name its journal, if it has one, and use --force"));
   }
   was_dirty_ = record_.dirty;
-  raid::VolumeOptions options = {
-      .volume = std::move(volume),
-      .identity = records_->identity(),
-      .journals = std::move(journals),
-      .record_journals = std::bind_front(&PlainVolume::RecordJournals, this),
-      .current_journals = record_.journals,
-      .known_events = record_.events};
+  raid::VolumeOptions options = {.volume = std::move(volume),
+                                 .identity = records_->identity(),
+                                 .journals = std::move(journals),
+                                 .record_journals_async = std::bind_front(
+                                     &PlainVolume::RecordJournals, this),
+                                 .current_journals = record_.journals,
+                                 .known_events = record_.events};
   if (was_dirty_ && !co_await HasCurrentJournal(options)) {
     if (!start.force) {
       co_return absl::FailedPreconditionError(
@@ -69,13 +71,14 @@ io::Task<raid::StartedArray> PlainVolume::Start(
   }
   if (record_.run_id != 0 &&
       (trust_cache ||
-       (!record_.stamp.empty() && record_.stamp == records_->Stamp()))) {
+       (!record_.stamp.empty() && record_.stamp == co_await Stamp()))) {
     previous_run_id_ = record_.run_id;
   }
 
   CO_ASSIGN_OR_RETURN(
       std::unique_ptr<raid::Array> array,
       co_await raid::BuildVolume(loop_, std::move(options), start));
+  io::Semaphore::Permit turn = co_await turn_.Acquire();
   // No client has written yet.
   VolumeRecord running = {.journals = record_.journals,
                           .events = record_.events,
@@ -86,19 +89,22 @@ io::Task<raid::StartedArray> PlainVolume::Start(
     running.dirty = false;
     if (running.journals || was_dirty_) running.journals.emplace();
   }
-  if (const absl::Status saved = Save(running); !saved.ok()) {
+  if (const absl::Status saved = co_await Save(running); !saved.ok()) {
+    turn = {};
     (co_await array->Stop()).IgnoreError();
     co_return saved;
   }
   co_return array;
 }
 
-absl::Status PlainVolume::CheckRecordWritable() {
+io::Task<absl::Status> PlainVolume::CheckRecordWritable() {
+  const io::Semaphore::Permit turn = co_await turn_.Acquire();
   // An empty record would not be written.
   VolumeRecord record = record_;
   if (!record.journals) record.journals.emplace();
-  RETURN_IF_ERROR(records_->Save(record));
-  return record == record_ ? absl::OkStatus() : records_->Save(record_);
+  CO_RETURN_IF_ERROR(co_await Store(record));
+  if (record == record_) co_return absl::OkStatus();
+  co_return co_await Store(record_);
 }
 
 io::Task<absl::Status> PlainVolume::CheckDiffers(io::BlockDevice& device) {
@@ -128,7 +134,8 @@ io::Task<absl::Status> PlainVolume::CheckDiffers(io::BlockDevice& device) {
       ", or a copy of it; zero the first MiB of a copy to use it"));
 }
 
-absl::Status PlainVolume::RecordStop(bool read_only, bool lost_data) {
+io::Task<absl::Status> PlainVolume::RecordStop(bool read_only, bool lost_data) {
+  const io::Semaphore::Permit turn = co_await turn_.Acquire();
   // A read-only volume cannot have been brought up to date.
   VolumeRecord stopped = {
       .journals = record_.journals,
@@ -136,11 +143,11 @@ absl::Status PlainVolume::RecordStop(bool read_only, bool lost_data) {
       .dirty = record_.dirty && (lost_data || (was_dirty_ && read_only))};
   if (run_id_ != 0 && !stopped.dirty) {
     stopped.run_id = run_id_;
-    stopped.stamp = records_->Stamp();
+    stopped.stamp = co_await Stamp();
   }
-  const absl::Status saved = Save(stopped);
+  const absl::Status saved = co_await Save(stopped);
   // A run that is not recorded costs only a cold cache.
-  return record_.dirty == stopped.dirty ? absl::OkStatus() : saved;
+  co_return record_.dirty == stopped.dirty ? absl::OkStatus() : saved;
 }
 
 io::Task<absl::StatusOr<uint64_t>> PlainVolume::BeginRun() {
@@ -148,23 +155,41 @@ io::Task<absl::StatusOr<uint64_t>> PlainVolume::BeginRun() {
   co_return run_id_;
 }
 
-absl::Status PlainVolume::RecordJournals(
-    const std::vector<raid::Uuid>& journals, uint64_t events) {
+io::Task<absl::Status> PlainVolume::RecordJournals(
+    std::vector<raid::Uuid> journals, uint64_t events) {
+  const io::Semaphore::Permit turn = co_await turn_.Acquire();
   // A volume that has never had a journal needs no record.
-  if (journals.empty() && !record_.journals) return absl::OkStatus();
+  if (journals.empty() && !record_.journals) co_return absl::OkStatus();
   const bool dirty = !journals.empty();
   const bool only_events =
       journals == record_.journals && dirty == record_.dirty;
-  const absl::Status saved = Save(
+  const absl::Status saved = co_await Save(
       {.journals = journals, .events = dirty ? events : 0, .dirty = dirty});
   // The old count is still true, and no reason to hold writes up.
-  return only_events ? absl::OkStatus() : saved;
+  co_return only_events ? absl::OkStatus() : saved;
 }
 
-absl::Status PlainVolume::Save(VolumeRecord record) {
-  if (record != record_) RETURN_IF_ERROR(records_->Save(record));
+io::Task<absl::Status> PlainVolume::Save(VolumeRecord record) {
+  if (record != record_) CO_RETURN_IF_ERROR(co_await Store(record));
   record_ = std::move(record);
-  return absl::OkStatus();
+  co_return absl::OkStatus();
+}
+
+io::Task<absl::Status> PlainVolume::Store(const VolumeRecord& record) {
+  absl::Status status;
+  co_await Call([&] { status = records_->Save(record); });
+  co_return status;
+}
+
+io::Task<std::string> PlainVolume::Stamp() {
+  std::string stamp;
+  co_await Call([&] { stamp = records_->Stamp(); });
+  co_return stamp;
+}
+
+io::Task<> PlainVolume::Call(std::function<void()> work) {
+  if (!offload_) co_return work();
+  co_await offload_(std::move(work));
 }
 
 }  // namespace nbdraid::tools

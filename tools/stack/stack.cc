@@ -154,7 +154,8 @@ io::Task<Stack::Started> Stack::Build(io::Loop& loop, BuildOptions options,
         caches[0].device->info().name, " and ", caches[1].device->info().name,
         " are both caches; name only one"));
   }
-  auto volume = std::make_unique<PlainVolume>(loop, std::move(options.records));
+  auto volume = std::make_unique<PlainVolume>(loop, std::move(options.records),
+                                              std::move(options.offload));
   CO_ASSIGN_OR_RETURN(
       auto array, co_await volume->Start(std::move(device), std::move(others),
                                          options.trust_cache, start));
@@ -212,7 +213,8 @@ io::Task<absl::Status> Stack::AddCache(DevicePtr device,
 }
 
 io::Task<absl::Status> Stack::AddJournal(DevicePtr device) {
-  if (volume_ != nullptr) CO_RETURN_IF_ERROR(volume_->CheckRecordWritable());
+  if (volume_ != nullptr)
+    CO_RETURN_IF_ERROR(co_await volume_->CheckRecordWritable());
   CO_RETURN_IF_ERROR(co_await CheckNotHeld(*device));
   co_return co_await array_->AddJournal(std::move(device));
 }
@@ -223,8 +225,8 @@ io::Task<absl::Status> Stack::Stop() {
   const absl::Status status = co_await array_->Stop();
   (co_await invalidations_.Join()).IgnoreError();
   if (!status.ok() || volume_ == nullptr) co_return status;
-  co_return volume_->RecordStop(read_only,
-                                !array_->Status().journal.lost.empty());
+  co_return co_await volume_->RecordStop(
+      read_only, !array_->Status().journal.lost.empty());
 }
 
 io::Task<> Stack::ResumeCache(DevicePtr device) {

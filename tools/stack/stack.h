@@ -25,6 +25,7 @@ struct BuildOptions {
   // The volume first, and then its journals and its cache in any order.
   std::vector<raid::DevicePtr> devices;
   std::shared_ptr<VolumeRecordStore> records;
+  Offload offload;  // For `records`. If it is not set, they block the loop.
   // The user says that nothing but nbdraid has written to the volume since the
   // cache was last in use.
   bool trust_cache = false;

@@ -2,12 +2,14 @@
 #define NBDRAID_TOOLS_STACK_VOLUME_RECORD_H_
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "io/task.h"
 #include "raid/format/superblock.h"
 
 namespace nbdraid::tools {
@@ -29,7 +31,8 @@ struct VolumeRecord {
   std::string stamp;
 };
 
-// What lasts of one plain volume from one start to the next.
+// What lasts of one plain volume from one start to the next. Load, Save and
+// Stamp may block, and are called one at a time, on any thread.
 class VolumeRecordStore {
  public:
   virtual ~VolumeRecordStore() = default;
@@ -46,6 +49,9 @@ class VolumeRecordStore {
   // Empty if there is no such thing.
   virtual std::string Stamp() = 0;
 };
+
+// Calls work that may block, and lets the loop go on meanwhile.
+using Offload = std::function<io::Task<>(std::function<void()> work)>;
 
 }  // namespace nbdraid::tools
 

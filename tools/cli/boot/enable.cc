@@ -49,8 +49,10 @@ absl::StatusOr<std::optional<ArrayConfig>> RunningLine(
   const control::Reply reply = Request(name, {"detail", "brief"});
   if (absl::IsUnavailable(reply.status())) return std::nullopt;
   RETURN_IF_ERROR(reply.status());
-  ASSIGN_OR_RETURN(const auto statements, SplitStatements(reply->at(0), name));
-  return ParseArray(statements.at(0), "/");
+  Notices notices;
+  ASSIGN_OR_RETURN(const auto statements,
+                   SplitStatements(reply->at(0), name, notices));
+  return ParseArray(statements.at(0), "/", notices);
 }
 
 // Leaves out what may have changed by the next boot: the names of disks, the
@@ -168,7 +170,10 @@ absl::StatusOr<const ArrayConfig*> ConfiguredLine(
   for (const ArrayConfig& line : config.arrays) {
     if (!line.foreign.empty()) continue;
     const bool same_name = line.name == name;
-    if (same_name) found = &line;
+    if (same_name) {
+      RETURN_IF_ERROR(AsFailure(line.mistake));
+      found = &line;
+    }
     if (!running) continue;
     const bool same_array =
         line.uuid ? line.uuid == running->uuid

@@ -44,14 +44,14 @@ bool HasWords(absl::string_view line) {
 }
 
 bool IsLineOf(absl::string_view text, const HiddenArray& array) {
-  const auto statements = SplitStatements(text, "");
+  Notices notices;
+  const auto statements = SplitStatements(text, "", notices);
   if (!statements.ok() || statements->empty()) return false;
   const Statement& words = statements->front();
   if (words[0].text.size() < 3 ||
       !absl::StartsWithIgnoreCase("ARRAY", words[0].text)) {
     return false;
   }
-  // ParseArray would refuse tags that mdadm only warns about.
   ArrayConfig line;
   for (const Word& word : words) {
     const Tag tag = ParseTag(word).value_or(Tag{});

@@ -35,6 +35,10 @@ enum class Mode : uint8_t {
   kGet,
   kSet,
   kZeroSuperblock,
+  kQuery,
+  kExamineBitmap,
+  kWaitClean,
+  kRun,
 };
 
 enum class Format : uint8_t { kText, kBrief, kExport, kJson };
@@ -60,6 +64,7 @@ struct Command {
   bool help = false;
   bool version = false;
   std::vector<std::string> operands;
+  std::vector<std::string> arguments;  // As they were typed.
 
   // For the modes that start a server. --force, --quiet and --set are here for
   // the others too.
@@ -69,6 +74,9 @@ struct Command {
   std::optional<std::string> homehost;
   std::string consistency_policy;
   bool no_degraded = false;
+  std::string update;
+  std::string new_name;  // Taken from `server` once `update` is known.
+  std::optional<raid::Uuid> new_uuid;
 
   std::optional<uint32_t> device_wait_seconds;
   bool network = false;

@@ -51,17 +51,22 @@ absl::Status AddInstance(Command& command, Value value) {
 }
 
 constexpr Option kOtherOptions[] = {
-    {"fail", 'f', "[DEVICE]", kManage, "Mark members or a journal as faulty",
+    {"fail", 'f', "[DEVICE]", kManage,
+     "Mark members or a journal as faulty. 'detached' means all that are "
+     "unplugged",
      nullptr},
     {"set-faulty", 0, "[DEVICE]", kManage, nullptr, nullptr},
     {"remove", 'r', "[DEVICE]", kManage,
      "Take out faulty members, spares, a journal or the cache. 'failed' means "
-     "all that are faulty",
+     "all that are faulty, and 'detached' all that are unplugged",
      nullptr},
     {"add", 'a', "[DEVICE]", kManage,
      "Add spares. A former member is re-added if it can be", nullptr},
+    {"add-spare", 0, "[DEVICE]", kManage,
+     "Add spares, and treat former members as new", nullptr},
     {"re-add", 0, "[DEVICE]", kManage,
-     "Put former members back. With a bitmap, only what has changed is rebuilt",
+     "Put former members back. With a bitmap, only what has changed is "
+     "rebuilt. 'missing' means all that can be found",
      nullptr},
     {"replace", 0, "[DEVICE]", kManage,
      "Copy members to spares, and then mark them as faulty", nullptr},
@@ -77,12 +82,15 @@ constexpr Option kOtherOptions[] = {
      "Add a device although it holds another array, a file system or a "
      "partition table",
      Enable<kServer, &ServerOptions::force>},
+    {"config", 'c', "FILE", kManage,
+     "The configuration file, which says where --re-add missing looks",
+     Keep<&Command::config>},
     {"run", 'R', nullptr, kManage, nullptr,
      Enable<kServer, &ServerOptions::force>},
 
     {"scan", 's', nullptr,
      kStop | kAttach | kDetach | kRestart | kDetail | kMonitor | kWait |
-         kAction | kReadOnly | kReadWrite,
+         kAction | kReadOnly | kReadWrite | kWaitClean,
      "All running arrays", Enable<&Command::scan>},
     {"test", 't', nullptr, kDetail,
      "Exit with 0 if whole, 1 if it has lost redundancy, data or its journal, "
@@ -90,6 +98,10 @@ constexpr Option kOtherOptions[] = {
      Enable<&Command::test>},
     {"brief", 'b', nullptr, kDetail | kExamine,
      "Print a line for the configuration file", Choose<Format::kBrief>},
+    {"brief", 'b', nullptr, kExamineBitmap, "Leave out the count of bits",
+     Choose<Format::kBrief>},
+    {"scan", 's', nullptr, kRun,
+     "Every array that --assemble has left inactive", Enable<&Command::scan>},
     {"scan", 's', nullptr, kExamine,
      "Print a line for each array. With no devices, look at the "
      "configuration's, or else at every partition",

@@ -1,5 +1,6 @@
 #include "tools/cli/devices/device_header.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -53,6 +54,27 @@ io::Task<absl::StatusOr<DeviceHeader>> ReadDeviceHeader(io::SystemLoop& loop,
   }
   CO_ASSIGN_OR_RETURN(header.superblock, cache);
   co_return header;
+}
+
+absl::StatusOr<std::vector<ArrayMember>> ReadMembers(
+    const std::vector<std::string>& names) {
+  ASSIGN_OR_RETURN(const auto loop, io::SystemLoop::Create());
+  std::vector<ArrayMember> members;
+  for (const std::string& name : names) {
+    const auto header = loop->Run(ReadDeviceHeader(*loop, name, {}));
+    if (!header.ok()) continue;
+    if (const auto* own = std::get_if<raid::Superblock>(&header->superblock))
+      members.push_back({.name = name, .superblock = *own});
+  }
+  return members;
+}
+
+bool IsAmongDevices(const std::string& name,
+                    const std::vector<std::string>& names) {
+  const std::string identity = io::DeviceIdentity(name).value_or(name);
+  return std::ranges::any_of(names, [&](const std::string& other) {
+    return io::DeviceIdentity(other).value_or(other) == identity;
+  });
 }
 
 }  // namespace nbdraid::tools

@@ -34,6 +34,19 @@ io::Task<absl::StatusOr<DeviceHeader>> ReadDeviceHeader(io::SystemLoop& loop,
                                                         raid::Search search = {
                                                             .displaced = true});
 
+struct ArrayMember {
+  std::string name;
+  raid::Superblock superblock;
+};
+
+// Those of the devices that can be read and have a version 1 superblock.
+absl::StatusOr<std::vector<ArrayMember>> ReadMembers(
+    const std::vector<std::string>& names);
+
+// Whether `name` is one of `names`, by that or any other path.
+bool IsAmongDevices(const std::string& name,
+                    const std::vector<std::string>& names);
+
 }  // namespace nbdraid::tools
 
 #endif  // NBDRAID_TOOLS_CLI_DEVICES_DEVICE_HEADER_H_

@@ -4,6 +4,7 @@
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
 #include "io/system/open_device.h"
+#include "tools/cli/devices/bitmap_report.h"
 #include "tools/cli/devices/device_header.h"
 #include "tools/cli/devices/journal_report.h"
 #include "tools/cli/devices/modes.h"
@@ -121,6 +122,13 @@ Outcome RunExamineBadBlocks(const Command& command) {
   return DescribeEach(command,
                       [](io::SystemLoop& loop, const DeviceHeader& header) {
                         return loop.Run(DescribeBadBlocks(header));
+                      });
+}
+
+Outcome RunExamineBitmap(const Command& command) {
+  return DescribeEach(command,
+                      [&](io::SystemLoop& loop, const DeviceHeader& header) {
+                        return loop.Run(DescribeBitmap(header, command.format));
                       });
 }
 

@@ -10,6 +10,7 @@ namespace nbdraid::tools {
 Outcome RunExamine(const Command& command);
 Outcome RunExamineJournal(const Command& command);
 Outcome RunExamineBadBlocks(const Command& command);
+Outcome RunExamineBitmap(const Command& command);
 Outcome RunZeroSuperblock(const Command& command);
 
 }  // namespace nbdraid::tools

@@ -8,6 +8,7 @@
 #include "io/status_macros.h"
 #include "tools/cli/client/absolute_device.h"
 #include "tools/cli/client/client.h"
+#include "tools/cli/manage/missing_devices.h"
 #include "tools/cli/manage/modes.h"
 #include "tools/launch/run_directory.h"
 #include "tools/output/terminal.h"
@@ -24,7 +25,7 @@ std::string DeviceWord(const std::string& device, bool held) {
       access(device.c_str(), F_OK) == 0) {
     return AbsoluteDevice(device);
   }
-  return device == "faulty" || device == "detached" ? "failed" : device;
+  return device == "faulty" ? "failed" : device;
 }
 
 // One request for each device, so that a mistake is found before any is sent.
@@ -60,6 +61,57 @@ absl::StatusOr<std::vector<Words>> ManageRequests(const Command& command) {
   return requests;
 }
 
+absl::Status Send(const Command& command, const std::string& array,
+                  const Words& request) {
+  ASSIGN_OR_RETURN(const Words lines, Request(array, request));
+  for (const std::string& line : lines) {
+    if (!command.server.quiet) Say(line);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status SendForDetached(const Command& command, const std::string& array,
+                             Words request) {
+  control::Reply devices = Request(array, {"detached"});
+  // The first release took the word for "failed".
+  if (absl::IsUnimplemented(devices.status()) && request[1] != "fail")
+    devices = Words{"failed"};
+  RETURN_IF_ERROR(devices.status());
+  for (const std::string& device : *devices) {
+    request[2] = device;
+    RETURN_IF_ERROR(Send(command, array, request));
+  }
+  return absl::OkStatus();
+}
+
+// As in mdadm, one that cannot be re-added is no failure.
+absl::Status SendForMissing(const Command& command, const std::string& array,
+                            Words request) {
+  ASSIGN_OR_RETURN(const Words devices, FindMissing(command, array));
+  for (const std::string& device : devices) {
+    request[2] = device;
+    const absl::Status status = Send(command, array, request);
+    if (!status.ok()) Say(status.message());
+  }
+  return absl::OkStatus();
+}
+
+// mdadm's words mean the devices of the moment at which their turn comes.
+absl::Status Perform(const Command& command, const std::string& array,
+                     Words request) {
+  const std::string operation = request[1];
+  if (request[2] == "detached") {
+    if (operation == "fail" || operation == "remove")
+      return SendForDetached(command, array, request);
+    request[2] = "failed";
+  }
+  if (request[2] == "missing" && operation == "re-add")
+    return SendForMissing(command, array, request);
+  RETURN_IF_ERROR(Send(command, array, request));
+  if (operation.starts_with("add")) WarnIfUnlisted(command, array, request[2]);
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 Outcome RunManage(const Command& command) {
@@ -70,13 +122,8 @@ Outcome RunManage(const Command& command) {
   ASSIGN_OR_RETURN(const std::string array,
                    ArrayName(command.operands.front()));
   ASSIGN_OR_RETURN(const std::vector<Words> requests, ManageRequests(command));
-  for (const Words& request : requests) {
-    const control::Reply lines = Request(array, request);
-    RETURN_IF_ERROR(AsFailure(lines.status()));
-    for (const std::string& line : *lines) {
-      if (!command.server.quiet) Say(line);
-    }
-  }
+  for (const Words& request : requests)
+    RETURN_IF_ERROR(AsFailure(Perform(command, array, request)));
   return kExitSuccess;
 }
 

@@ -15,6 +15,8 @@ Outcome RunStop(const Command& command);
 Outcome RunDetail(const Command& command);
 Outcome RunStatus(const Command& command);
 Outcome RunWait(const Command& command);
+Outcome RunWaitClean(const Command& command);
+Outcome RunQuery(const Command& command);
 
 // Tells the user how many clients a stop or a restart has closed.
 void SayClosed(const std::string& array, const std::string& clients);

@@ -14,6 +14,7 @@
 #include "tools/keeper/orphan.h"
 #include "tools/launch/array_directory.h"
 #include "tools/launch/handover.h"
+#include "tools/launch/inactive_arrays.h"
 #include "tools/launch/run_directory.h"
 #include "tools/output/terminal.h"
 
@@ -69,6 +70,7 @@ bool ClearRemains(const std::string& array) {
 }
 
 absl::Status Stop(const Command& command, const std::string& array) {
+  ForgetInactive(array);
   const control::Reply clients = EndServer(array);
   // A killed server's socket takes connections for a moment longer, so any step
   // may be the one that fails.

@@ -1,5 +1,7 @@
 #include <algorithm>
+#include <filesystem>
 #include <set>
+#include <system_error>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -9,9 +11,13 @@
 #include "tools/cli/start/arrival.h"
 #include "tools/cli/start/launcher.h"
 #include "tools/cli/start/modes.h"
+#include "tools/cli/start/unlisted.h"
+#include "tools/cli/start/update.h"
 #include "tools/config/config.h"
+#include "tools/launch/inactive_arrays.h"
 #include "tools/launch/run_directory.h"
 #include "tools/output/terminal.h"
+#include "tools/stack/uuid_change.h"
 
 namespace nbdraid::tools {
 namespace {
@@ -53,9 +59,15 @@ class Selection {
   }
 
   std::vector<std::string> Devices() const {
-    std::vector<std::string> devices = members_;
+    std::vector<std::string> devices;
+    std::set<std::string> uuids;
+    for (const auto& [name, superblock] : seen_) {
+      if (!IsKin(superblock) || std::ranges::count(devices, name) > 0) continue;
+      devices.push_back(name);
+      uuids.insert(raid::FormatUuid(superblock.array_uuid));
+    }
     for (const auto& [name, origin] : caches_) {
-      if (uuids_.contains(origin)) devices.push_back(name);
+      if (uuids.contains(origin)) devices.push_back(name);
     }
     return devices;
   }
@@ -63,10 +75,19 @@ class Selection {
   const std::string& near_miss() const { return near_miss_; }
 
  private:
+  // An --update that was cut off leaves an array with two names or two UUIDs.
+  bool IsKin(const raid::Superblock& one) const {
+    return std::ranges::any_of(members_, [&](const raid::Superblock& member) {
+      return one.array_uuid == member.array_uuid ||
+             IsAheadInUuidChange(one, member) ||
+             IsAheadInUuidChange(member, one);
+    });
+  }
+
   bool Take(const std::string& name, const raid::Superblock& member) {
+    seen_.push_back({.name = name, .superblock = member});
     if (array_.Matches(member.array_uuid, member.name)) {
-      members_.push_back(name);
-      uuids_.insert(raid::FormatUuid(member.array_uuid));
+      members_.push_back(member);
       if (member.metadata() == raid::Metadata::k10)
         end_sectors_.push_back(member.super_offset);
       return true;
@@ -81,8 +102,8 @@ class Selection {
   }
 
   const ArrayConfig& array_;
-  std::vector<std::string> members_;
-  std::set<std::string> uuids_;
+  std::vector<ArrayMember> seen_;
+  std::vector<raid::Superblock> members_;
   std::vector<uint64_t> end_sectors_;
   std::vector<std::pair<std::string, std::string>> caches_;
   std::string near_miss_;
@@ -126,6 +147,7 @@ Outcome AssembleConfigured(const Command& command, const Config& config,
         absl::StrCat(array.origin, ": ", array.name,
                      " is not for nbdraid: ", array.foreign));
   }
+  RETURN_IF_ERROR(AsFailure(array.mistake));
   ServerOptions options = command.server;
   ASSIGN_OR_RETURN(options.name, ArrayName(array.name));
   options.run |= !command.no_degraded;
@@ -148,81 +170,104 @@ Outcome AssembleConfigured(const Command& command, const Config& config,
   if (array.volume.empty()) {
     ASSIGN_OR_RETURN(options.devices,
                      FindDevices(array, AnsweringCandidates(config, array)));
+    WarnOfUnlistedDevices(config, array, options.devices);
   } else {
     options.mode = StartMode::kBuild;
     if (!array.devices.empty()) options.devices = config.Candidates(array);
     options.devices.insert(options.devices.begin(), array.volume);
   }
+  RETURN_IF_ERROR(ApplyUpdate(command, options));
   return LaunchServer(std::move(options));
 }
 
-// The lines that the command names, or else all that are ours.
-absl::StatusOr<std::vector<ArrayConfig>> ChosenLines(const Command& command,
-                                                     const Config& config) {
-  std::vector<ArrayConfig> lines;
-  const std::optional<raid::Uuid>& uuid = command.server.shape.uuid;
-  const std::string& superblock_name = command.server.shape.name;
-  for (const std::string& operand : command.operands) {
-    ASSIGN_OR_RETURN(const std::string name, ArrayName(operand));
-    const auto line =
-        std::ranges::find(config.arrays, name, &ArrayConfig::name);
-    if (uuid || !superblock_name.empty()) {
-      lines.push_back(line != config.arrays.end() ? *line
-                                                  : ArrayConfig{.name = name});
-      lines.back().uuid = uuid;
-      lines.back().superblock_name = superblock_name;
-    } else if (line != config.arrays.end()) {
-      lines.push_back(*line);
-    } else {
-      return absl::NotFoundError(
-          absl::StrCat(name, " is not in ", config.path,
-                       "; give its devices after its name"));
-    }
+// Lines that are for one array. The first that works is used.
+using Alternatives = std::vector<ArrayConfig>;
+
+absl::StatusOr<Alternatives> NamedLines(const Command& command,
+                                        const Config& config,
+                                        const std::string& operand) {
+  ASSIGN_OR_RETURN(const std::string name, ArrayName(operand));
+  Alternatives lines = config.arrays;
+  std::erase_if(lines,
+                [&](const ArrayConfig& line) { return line.name != name; });
+  const raid::CreateOptions& wanted = command.server.shape;
+  if (wanted.uuid || !wanted.name.empty()) {
+    lines.resize(1, {.name = name});
+    lines.front().uuid = wanted.uuid;
+    lines.front().superblock_name = wanted.name;
   }
   if (!lines.empty()) return lines;
-  for (const ArrayConfig& line : config.arrays) {
+  return absl::NotFoundError(absl::StrCat(name, " is not in ", config.path,
+                                          "; give its devices after its name"));
+}
+
+// The arrays that the command names, or else all that are ours.
+absl::StatusOr<std::vector<Alternatives>> ChosenLines(const Command& command,
+                                                      const Config& config) {
+  std::vector<Alternatives> arrays;
+  for (const std::string& operand : command.operands) {
+    ASSIGN_OR_RETURN(arrays.emplace_back(),
+                     NamedLines(command, config, operand));
+  }
+  if (!arrays.empty()) return arrays;
+  std::vector<ArrayConfig> lines = config.arrays;
+  const bool unlisted = std::ranges::all_of(lines, &ArrayConfig::ignored);
+  if (unlisted) {
+    ASSIGN_OR_RETURN(lines, FindUnlistedArrays(command, config));
+  }
+  const std::optional<raid::Uuid>& uuid = command.server.shape.uuid;
+  for (const ArrayConfig& line : lines) {
     if (uuid && line.uuid != uuid) continue;
-    if (line.foreign.empty()) {
-      lines.push_back(line);
-    } else if (!command.server.quiet) {
-      Say(absl::StrCat(line.origin, ": passing over ", line.name, ": ",
-                       line.foreign));
+    if (!line.foreign.empty()) {
+      if (!command.server.quiet)
+        Say(absl::StrCat(line.origin, ": passing over ", line.name, ": ",
+                         line.foreign));
+      continue;
     }
+    const auto same =
+        std::ranges::find_if(arrays, [&](const Alternatives& others) {
+          return others.front().name == line.name ||
+                 (line.uuid && others.front().uuid == line.uuid);
+        });
+    (same == arrays.end() ? arrays.emplace_back() : *same).push_back(line);
   }
-  if (lines.empty()) {
-    return absl::NotFoundError(
-        absl::StrCat("no arrays found in ", config.path,
-                     "; --detail --scan prints lines for it"));
+  if (!arrays.empty()) return arrays;
+  return absl::NotFoundError(absl::StrCat(
+      "no arrays found in ", config.path, unlisted ? " or on the devices" : "",
+      "; --detail --scan prints lines for it"));
+}
+
+int AssembleFirstThatWorks(const Command& command, const Config& config,
+                           const Alternatives& lines) {
+  for (const ArrayConfig& line : lines) {
+    if (command.operands.empty() && !command.server.foreground &&
+        Request(line.name, {"status"}).ok()) {
+      return kExitSuccess;
+    }
+    const Outcome outcome = AssembleConfigured(command, config, line);
+    if (outcome.ok()) return *outcome;
+    Say(outcome.status().message());
+    // A line with a mistake does not give way: the next may lack its TLS.
+    if (!absl::IsNotFound(outcome.status()) && line.foreign.empty()) break;
   }
-  return lines;
+  return kExitFailure;
 }
 
 Outcome AssembleFromConfig(const Command& command) {
   const absl::StatusOr<Config> config = ReadConfig(command.config);
   RETURN_IF_ERROR(AsFailure(config.status()));
   for (const std::string& notice : config->notices) Say(notice);
-  ASSIGN_OR_RETURN(const std::vector<ArrayConfig> lines,
+  ASSIGN_OR_RETURN(const std::vector<Alternatives> arrays,
                    ChosenLines(command, *config));
-  if (command.server.foreground && lines.size() > 1)
+  if (command.server.foreground && arrays.size() > 1)
     return absl::InvalidArgumentError("--foreground serves one array; name it");
   int exit_status = kExitSuccess;
-  for (const ArrayConfig& line : lines) {
-    if (command.operands.empty() && !command.server.foreground &&
-        Request(line.name, {"status"}).ok()) {
-      continue;
-    }
-    const Outcome outcome = AssembleConfigured(command, *config, line);
-    if (!outcome.ok()) Say(outcome.status().message());
-    exit_status |= outcome.value_or(kExitFailure);
-  }
+  for (const Alternatives& lines : arrays)
+    exit_status |= AssembleFirstThatWorks(command, *config, lines);
   return exit_status;
 }
 
-}  // namespace
-
-Outcome RunAssemble(const Command& command) {
-  if (command.scan || command.operands.size() == 1)
-    return AssembleFromConfig(command);
+Outcome AssembleNamedDevices(const Command& command) {
   ASSIGN_OR_RETURN(ServerOptions options,
                    NamedServer(command, StartMode::kAssemble));
   if (options.shape.uuid || !options.shape.name.empty()) {
@@ -231,7 +276,26 @@ Outcome RunAssemble(const Command& command) {
                                 .superblock_name = options.shape.name};
     ASSIGN_OR_RETURN(options.devices, FindDevices(wanted, options.devices));
   }
-  return LaunchServer(std::move(options));
+  RETURN_IF_ERROR(ApplyUpdate(command, options));
+  ForgetInactive(options.name);
+  const Outcome outcome = LaunchServer(options);
+  if (outcome.ok() && *outcome != kExitSuccess && command.update.empty() &&
+      !Call::Connect(options.name).ok()) {
+    std::error_code ignored;
+    RememberInactive(options.name,
+                     {.directory = std::filesystem::current_path(ignored),
+                      .arguments = command.arguments});
+  }
+  return outcome;
+}
+
+}  // namespace
+
+Outcome RunAssemble(const Command& command) {
+  ASSIGN_OR_RETURN(const Command prepared, PrepareUpdate(command));
+  return command.scan || command.operands.size() == 1
+             ? AssembleFromConfig(prepared)
+             : AssembleNamedDevices(prepared);
 }
 
 }  // namespace nbdraid::tools

@@ -1,38 +1,13 @@
-#include <unistd.h>
-
-#include <array>
 #include <utility>
 
-#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
 #include "tools/cli/start/launcher.h"
 #include "tools/cli/start/modes.h"
-#include "tools/launch/run_directory.h"
+#include "tools/cli/start/superblock_name.h"
 
 namespace nbdraid::tools {
 namespace {
-
-constexpr size_t kMaxSuperblockName = 32;
-
-// mdadm's "host:name", by which Linux knows an array to be this machine's own.
-absl::StatusOr<std::string> SuperblockName(const Command& command,
-                                           const std::string& array) {
-  std::string name = command.server.shape.name;
-  if (name.size() > kMaxSuperblockName) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("invalid --name '", name, "': expected at most 32 bytes"));
-  }
-  if (name.empty())
-    name = DefaultSuperblockName(array).substr(0, kMaxSuperblockName);
-  std::array<char, 256> this_host{};
-  gethostname(this_host.data(), this_host.size() - 1);
-  const std::string host = command.homehost.value_or(this_host.data());
-  const std::string full = absl::StrCat(host, ":", name);
-  const bool bare = host == "<none>" || absl::StrContains(name, ':') ||
-                    full.size() > kMaxSuperblockName;
-  return bare ? name : full;
-}
 
 absl::Status ApplyPolicy(const std::string& policy, ServerOptions& options) {
   options.shape.bitmap |= policy == "bitmap";
@@ -52,7 +27,8 @@ absl::Status ApplyPolicy(const std::string& policy, ServerOptions& options) {
 Outcome RunCreate(const Command& command) {
   ASSIGN_OR_RETURN(ServerOptions options,
                    NamedServer(command, StartMode::kCreate));
-  ASSIGN_OR_RETURN(options.shape.name, SuperblockName(command, options.name));
+  ASSIGN_OR_RETURN(options.shape.name,
+                   SuperblockName(command, options.shape.name, options.name));
   RETURN_IF_ERROR(ApplyPolicy(command.consistency_policy, options));
   if (!command.level_given) {
     return absl::FailedPreconditionError(
