@@ -104,6 +104,7 @@ absl::StatusOr<std::string> ReadSystemFile(const fs::path& path) {
 
 absl::Status RunProgram(std::vector<std::string> words) {
   std::vector<char*> argv;
+  argv.reserve(words.size() + 1);
   for (std::string& word : words) argv.push_back(word.data());
   argv.push_back(nullptr);
   posix_spawn_file_actions_t actions;
@@ -143,7 +144,7 @@ absl::StatusOr<std::vector<std::string>> FileChanges::Apply() const {
   for (const State& wanted : wanted_) {
     const absl::StatusOr<State> found = Observe(wanted.path);
     if (found.ok() && *found == wanted) continue;
-    const absl::Status status = found.ok() ? Establish(wanted) : found.status();
+    absl::Status status = found.ok() ? Establish(wanted) : found.status();
     if (!status.ok()) {
       for (size_t i = former.size(); i-- > 0;)
         Establish(former[i]).IgnoreError();
