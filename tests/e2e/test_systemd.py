@@ -182,7 +182,7 @@ def test_the_set_up_of_release_0_1_still_boots(lab, deb):
         nbdraid --detach md0
         nbdraid --detail --scan >>/etc/nbdraid/nbdraid.conf
         echo "ARRAY <ignore> $(grep -o 'UUID=[^ ]*' /etc/nbdraid/nbdraid.conf | tail -1)" >>/etc/mdadm/mdadm.conf
-        systemctl enable nbdraid@md0
+        systemctl enable nbdraid@md0 remote-fs.target  # Debian enables the latter, but the guest does not.
         mkdir -p /etc/modules-load.d /etc/systemd/system/nbd@nbd0.service.d
         echo nbd >/etc/modules-load.d/nbd.conf
         echo 'nbd0 /run/nbdraid/md0/nbd.sock md0 unix' >/etc/nbdtab
