@@ -83,7 +83,20 @@ void Unlink(const std::string& name, const DeviceId& id) {
   if (IsLinked(name, id)) unlink(LinkPath(name).c_str());
 }
 
-void SetReadAhead(const DeviceId& id, const DiskTraits& traits) {
+bool IsOn(const std::string& path, const DeviceId& id) {
+  struct stat one{};
+  if (stat(path.c_str(), &one) != 0 || !S_ISBLK(one.st_mode)) one.st_rdev = 0;
+  return std::ranges::any_of(NodesOf(id), [&](const std::string& node) {
+    struct stat ours{};
+    return stat(node.c_str(), &ours) == 0 &&
+           (ours.st_rdev == one.st_rdev || ours.st_rdev == one.st_dev);
+  });
+}
+
+void TunePageCache(const DeviceId& id, const DiskTraits& traits) {
+  // Writers must leave some of a dead server's memory for the next one.
+  WriteSysfs(id, "bdi/max_ratio", 50);
+  // As md does, so that a stream keeps every member busy.
   WriteSysfs(id, "queue/read_ahead_kb",
              std::max(2 * traits.stripe_bytes, kLeastReadAhead) / io::kKiB);
 }

@@ -20,8 +20,11 @@ absl::Status Link(const std::string& name, const DeviceId& id);
 // Leaves a link to another device alone.
 void Unlink(const std::string& name, const DeviceId& id);
 
-// As md does: two stripes, so that a stream keeps every member busy.
-void SetReadAhead(const DeviceId& id, const DiskTraits& traits);
+// Whether `path` is the device, a partition of it, or a file on one of those.
+bool IsOn(const std::string& path, const DeviceId& id);
+
+// Sets how far the kernel reads ahead, and how much may be dirty.
+void TunePageCache(const DeviceId& id, const DiskTraits& traits);
 
 // FailedPrecondition, naming the user, if the device or a partition is mounted
 // or open. Nobody can mount it while the result is held.

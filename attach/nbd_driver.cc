@@ -186,7 +186,8 @@ class Nbd final : public Driver {
 
   void Remove(const DeviceId& id) const override {
     if (!Exists(id)) return;
-    // The kernel keeps it for the device's next user.
+    // The kernel keeps these for the device's next user.
+    WriteSysfs(id, "bdi/max_ratio", 100);
     WriteSysfs(id, "queue/io_timeout", kKernelsResendMilliseconds);
     const absl::Status status = nbd_netlink::Disconnect(id.index);
     LOG_IF(WARNING, !status.ok())

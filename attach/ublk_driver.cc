@@ -15,7 +15,7 @@
 namespace nbdraid::attach {
 namespace {
 
-constexpr uint16_t kQueueDepth = 64;
+constexpr uint16_t kQueueDepth = 128;
 constexpr uint64_t kRecoveryFlags =
     UBLK_F_USER_RECOVERY | UBLK_F_USER_RECOVERY_REISSUE;
 // If a server dies with every tag in use, only this timer tells the kernel. It
@@ -76,10 +76,9 @@ class UblkFrontEnd final : public FrontEnd {
   io::Task<> Pause() override { return queue_->Finish(); }
 
   io::Task<> Detach(io::UniqueFd claim) override {
-    const absl::Status stopped = co_await Call(&UblkControl::Stop);
+    (co_await Call(&UblkControl::Stop)).IgnoreError();
     if (queue_ != nullptr) {
       co_await queue_->Finish();
-      if (stopped.ok()) queue_->NoteStopped();
       queue_.reset();
     }
     co_await loop_.Offload([&] {
@@ -113,11 +112,12 @@ class Ublk final : public Driver {
   io::Task<Attached> Attach(io::SystemLoop& loop, io::BlockDevice& storage,
                             DiskTraits traits) const override {
     CO_ASSIGN_OR_RETURN(UblkControl control, UblkControl::Open());
-    ublksrv_ctrl_dev_info info = {.nr_hw_queues = 1,
-                                  .queue_depth = kQueueDepth,
-                                  .max_io_buf_bytes = kUblkRequestBytes,
-                                  .flags = kRecoveryFlags,
-                                  .ublksrv_flags = loop.Random()};
+    ublksrv_ctrl_dev_info info = {
+        .nr_hw_queues = 1,
+        .queue_depth = kQueueDepth,
+        .max_io_buf_bytes = kUblkRequestBytes,
+        .flags = kRecoveryFlags | UBLK_F_NEED_GET_DATA,
+        .ublksrv_flags = loop.Random()};
     absl::Status status;
     co_await loop.Offload([&] { status = control.Add(info); });
     CO_RETURN_IF_ERROR(status);

@@ -6,7 +6,7 @@
 
 #include <cstdint>
 #include <memory>
-#include <span>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -19,9 +19,12 @@
 
 namespace nbdraid::attach {
 
-// Serves the one queue of a ublk device, on the loop's thread. Each tag has a
-// buffer that the kernel copies to and from, and one command that answers the
-// tag's last request and waits for its next.
+// Serves the one queue of a ublk device, on the loop's thread. Each tag has one
+// command, which answers the tag's last request and waits for its next.
+//
+// A request gets its buffer when it comes, so a write takes a second command to
+// fetch its data. A buffer for every tag would save that, but a new server
+// could then write nothing out until it had been given all of them.
 class UblkQueue {
  public:
   // The device can be started, or its recovery ended, once this has returned.
@@ -37,22 +40,24 @@ class UblkQueue {
 
   // Answers the requests that it has taken, and takes no more.
   io::Task<> Finish();
-  // The kernel writes to the buffers until the device is stopped, even after
-  // the ring is closed. Without this call they are never unmapped.
-  void NoteStopped() { may_unmap_buffers_ = true; }
 
  private:
+  struct Payload {
+    io::Semaphore::Permit permit;
+    io::Buffer buffer;
+  };
+
   UblkQueue(io::SystemLoop& loop, io::BlockDevice& storage, io_uring ring);
 
   absl::Status Begin(const UblkControl& control,
                      const ublksrv_ctrl_dev_info& device);
   io::Task<> TakeRequests();
-  io::Task<> Answer(uint16_t tag);
-  io::Task<> SubmitSoon();
-  void Prepare(uint32_t opcode, uint16_t tag, int32_t result);
-  io::Bytes BufferOf(uint16_t tag) const {
-    return buffers_.subspan(tag * buffer_bytes_, buffer_bytes_);
-  }
+  io::Task<> FetchData(uint16_t tag);
+  io::Task<> Answer(uint16_t tag, Payload payload);
+  io::Task<Payload> MakePayload(ublksrv_io_desc request);
+  ublksrv_io_desc RequestOf(uint16_t tag) const;
+  void Prepare(uint32_t opcode, ublksrv_io_cmd command);
+  io::Task<> Submit();
 
   io::SystemLoop& loop_;
   io::BlockDevice& storage_;
@@ -60,13 +65,16 @@ class UblkQueue {
   io::FdWatch watch_;
   io::UniqueFd channel_;
   io::Bytes descriptors_;  // The kernel's, one for each tag.
-  io::Bytes buffers_;
-  size_t buffer_bytes_ = 0;
+  io::Semaphore window_;
+  // By tag: where the kernel has been told to put a write's data.
+  std::vector<Payload> fetched_;
+  int fetching_ = 0;
+  uint32_t fetch_data_opcode_ = 0;
   uint32_t commit_opcode_ = 0;
   bool submitting_ = false;
   bool finishing_ = false;
   bool aborted_ = false;
-  bool may_unmap_buffers_ = false;
+  io::Condition submitted_;
   io::TaskGroup tasks_;
 };
 

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <bit>
 #include <cstring>
 #include <mutex>
@@ -61,12 +62,12 @@ thread_local Recycler recycler;
 
 // The memory that was set aside. It is never given back.
 std::mutex reserve_mutex;
-Arena* reserve = nullptr;
+std::atomic<Arena*> reserve = nullptr;
 
 std::byte* TakeReserved(size_t capacity) {
   if (reserve == nullptr) return nullptr;
   const std::scoped_lock lock(reserve_mutex);
-  return reserve->Take(capacity);
+  return reserve.load()->Take(capacity);
 }
 
 }  // namespace
@@ -92,13 +93,13 @@ Buffer::Buffer(size_t size) {
 Buffer::~Buffer() {
   if (data() == nullptr) return;
   const size_t capacity = CapacityFor(size());
-  if (reserve == nullptr || !reserve->Contains(data())) {
+  if (reserve == nullptr || !reserve.load()->Contains(data())) {
     recycler.Give(data(), capacity);
     return;
   }
   ASAN_POISON_MEMORY_REGION(data(), capacity);
   const std::scoped_lock lock(reserve_mutex);
-  reserve->Give(data(), capacity);
+  reserve.load()->Give(data(), capacity);
 }
 
 Buffer Buffer::Zeroed(size_t size) {

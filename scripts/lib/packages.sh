@@ -19,7 +19,7 @@ bench_packages=(fio nbdkit python3-libnbd qemu-utils)
 test_packages=(
   llvm-19 python3-prometheus-client
   python3-pytest python3-pytest-xdist
-  e2fsprogs git gnutls-bin groff-base lintian man-db mdadm
+  e2fsprogs fdisk git gnutls-bin groff-base lintian man-db mdadm
   procps systemd tmux udev util-linux xfsprogs xz-utils
 )
 

@@ -24,25 +24,28 @@ def run_cases(lab, kernel, *cases, memory=2048):
 
 
 def test_a_mount_outlives_its_server_on_both_drivers(lab):
-    run_cases(lab, "6.12", "survive ublk ext4 write-back 1 4", "survive nbd ext4 write-through 1 4")
+    run_cases(lab, "6.12", "survive ublk write-back 1 ext4", "survive nbd write-through 1 ext4")
 
 
 @slow
-@pytest.mark.parametrize("short_of_memory", [False, True])
-@pytest.mark.parametrize("file_system", ["ext4", "xfs"])
-@pytest.mark.parametrize("driver, kernel", DRIVERS)
-def test_twenty_kills_under_load(lab, driver, kernel, file_system, short_of_memory):
-    mode = "write-back" if (file_system == "ext4") != short_of_memory else "write-through"
-    if short_of_memory:
-        run_cases(lab, kernel, f"survive_short_of_memory {driver} {file_system} {mode} 20 400", memory=512)
-    else:
-        run_cases(lab, kernel, f"survive {driver} {file_system} {mode} 20 32")
+@pytest.mark.parametrize(
+    "kernel, case, memory",
+    [
+        ("6.1", "survive nbd write-back", 2048),
+        ("6.12", "survive ublk write-through", 2048),
+        ("6.1", "survive_short_of_memory nbd write-through", 512),
+        ("6.12", "survive_short_of_memory ublk write-back", 512),
+    ],
+)
+def test_twenty_kills_under_load(lab, kernel, case, memory):
+    run_cases(lab, kernel, f"{case} 20 ext4 xfs", memory=memory)
 
 
 @slow
 @pytest.mark.parametrize("driver, kernel", DRIVERS)
 def test_commands_and_mishaps(lab, driver, kernel):
     cases = [f"commands {driver} {PATHS[driver]}", f"default_driver {PATHS[driver]}", f"examples {ROOT}/README.md"]
+    cases += ["stacked"]
     cases += [f"{case} {driver}" for case in ("big_sectors", "deaths", "slow_member", "gives_up")]
     run_cases(lab, kernel, *cases)
 

@@ -88,9 +88,9 @@ def test_unpacked_it_serves_an_array_as_an_ordinary_user(tree, lab):
 @pytest.mark.needs_fuse
 def test_the_readmes_commands_work(tree, lab):
     readme = (tree / "usr/share/doc/nbdraid/README.md").read_text()
-    (commands,) = re.findall(r"```sh\n(nbdraid --create .*?)```", readme, re.S)
-    lab.disks(4)
-    lab.disk("j.img", 32 * MIB)
+    create, manage = re.findall(r"```sh\n((?:truncate|echo) .*?)```", readme, re.S)
+    # test_attach.py runs the parts that need the kernel's drivers.
+    commands = re.sub(r" --attach|umount /mnt && |.* /dev/nbdraid/.*\n", "", create + manage).replace(" 1G ", " 32M ")
     env = lab.env | {"PATH": f"{tree}/usr/bin:/usr/bin:/bin"}
     lab.tool("bash", "-ec", commands.replace("/run/nbdraid", str(lab.run_dir)), env=env)
     assert Array(lab, "md1").get("degraded") == "0"

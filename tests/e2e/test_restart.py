@@ -110,10 +110,20 @@ def test_the_new_program_takes_over_unless_it_cannot(lab):
     assert os.readlink(f"/proc/{array.pid}/exe") == str(new / "nbdraidd")
 
 
-def test_a_degraded_array_that_is_not_in_sync(lab):
+def test_an_array_that_only_force_would_start(lab):
     array = lab.create(journal=False)
     array.write(DATA)
     array.kill()
-    lab.assemble("--force", *array.members[1:])
+    lab.assemble("--set=sync_action=frozen", *array.members)
+    array.manage("--fail", array.members[0])
+    assert "without --force" in lab.run("--restart", "md0", status=1).stderr
+    assert array.read(MIB) == DATA
+
+
+def test_a_read_only_rescue(lab):
+    array = lab.create()
+    array.write(DATA)
+    array.stop()
+    lab.assemble("--readonly", "--force", *array.members)
     restart(array)
     assert array.read(MIB) == DATA

@@ -83,7 +83,7 @@ io::Task<absl::StatusOr<DeviceId>> Attachment::Attach(
     co_await Remove();
     co_return published;
   }
-  co_await loop_.Offload([&] { attach::SetReadAhead(id, traits); });
+  co_await loop_.Offload([&] { attach::TunePageCache(id, traits); });
   LOG(INFO) << "attached as " << id.path();
   co_return id;
 }

@@ -80,7 +80,8 @@ absl::StatusOr<Daemon::End> Serve(const ServerOptions& options) {
   ASSIGN_OR_RETURN(Process process,
                    Process::Start(!options.foreground && !FLAGS_kept));
   ServerLog log(options.name, !options.foreground);
-  for (const std::string& refusal : io::PrepareForMemoryPressure())
+  const bool awaited = origin.handover && origin.handover->attached;
+  for (const std::string& refusal : io::PrepareForMemoryPressure(awaited))
     LOG(INFO) << refusal;
   ASSIGN_OR_RETURN(const auto loop,
                    io::SystemLoop::Create({.use_io_uring = FLAGS_io_uring}));

@@ -7,6 +7,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "attach/device_node.h"
 #include "control/table.h"
 #include "control/values.h"
 #include "glog/logging.h"
@@ -109,6 +110,14 @@ io::Task<absl::StatusOr<raid::DevicePtr>> OpenNew(const Served& served,
   if (absl::StrContains(name, served.socket)) {
     co_return absl::InvalidArgumentError(absl::StrCat(
         name, " is the export of ", served.options.name, " itself"));
+  }
+  bool on_itself = false;
+  co_await served.loop.Offload([&] {
+    on_itself = served.attached && attach::IsOn(name, *served.attached);
+  });
+  if (on_itself) {
+    co_return absl::InvalidArgumentError(
+        absl::StrCat(name, " is stored on ", served.options.name, " itself"));
   }
   CO_ASSIGN_OR_RETURN(const auto devices,
                       co_await served.opener.OpenAll({name}));

@@ -35,7 +35,13 @@ std::vector<std::string> PresentDevices(const ServerOptions& options,
   std::vector<std::string> devices;
   if (options.mode == StartMode::kBuild) devices = {options.devices.front()};
   // An array that is down may start again with what it has failed.
-  const bool down = now.array.failed || now.array.journal.halted;
+  // So may one whose only journal has failed, and is still being drained.
+  const bool draining_failed_journal =
+      now.array.journal.size_bytes > 0 &&
+      std::ranges::count(now.array.devices, raid::DeviceRole::kJournal,
+                         &raid::DeviceStatus::role) == 0;
+  const bool down =
+      now.array.failed || now.array.journal.halted || draining_failed_journal;
   for (const raid::DeviceStatus& device : now.array.devices) {
     if ((down || device.role != raid::DeviceRole::kFaulty) &&
         std::ranges::count(devices, device.name) == 0) {
@@ -88,10 +94,11 @@ Handover DescribeArray(const ServerOptions& options, Stack& stack,
   if (next.mode != StartMode::kBuild) next.shape.uuid = now.array.uuid;
   next.devices.clear();
   next.run = true;
-  next.force = false;
   next.attach = false;
   next.driver.reset();
   next.read_only = options.read_only && now.array.read_only;
+  // A forced start that wrote nothing has not recorded what it gave up.
+  next.force = options.force && next.read_only;
 
   next.settings.clear();
   for (const auto& [name, value] : controller.Settings(/*transient=*/true))
@@ -108,9 +115,10 @@ Handover DescribeArray(const ServerOptions& options, Stack& stack,
 absl::Status CheckRestartable(const raid::ArrayStatus& array,
                               const Handover& handover,
                               const std::string& program) {
-  if (array.failed || array.journal.halted) {
+  if (array.failed || array.journal.halted || !array.journal.lost.empty() ||
+      (array.degraded > 0 && array.sync.resync_pending)) {
     return absl::FailedPreconditionError(
-        "it would not start again as it is; see --detail");
+        "it might not start again without --force; see --detail");
   }
   for (const std::string& device : handover.devices) {
     if (!io::IsNbdUri(device) && device != kMissingDevice &&

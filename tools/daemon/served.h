@@ -5,7 +5,7 @@
 #include <string>
 
 #include "control/controller.h"
-#include "io/loop.h"
+#include "io/system/system_loop.h"
 #include "tools/daemon/device_opener.h"
 #include "tools/daemon/succession.h"
 #include "tools/launch/server_options.h"
@@ -15,7 +15,7 @@ namespace nbdraid::tools {
 
 // The running server, as a command sees it.
 struct Served {
-  io::Loop& loop;
+  io::SystemLoop& loop;
   const ServerOptions& options;
   Stack& stack;
   control::Controller& controller;

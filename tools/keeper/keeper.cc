@@ -26,6 +26,7 @@
 #include "tools/keeper/orphan.h"
 #include "tools/keeper/restart_policy.h"
 #include "tools/launch/handover.h"
+#include "tools/launch/run_directory.h"
 #include "tools/output/terminal.h"
 
 namespace nbdraid::tools {
@@ -47,6 +48,13 @@ sigset_t StopSignals() {
   sigemptyset(&signals);
   for (const int number : {SIGTERM, SIGINT}) sigaddset(&signals, number);
   return signals;
+}
+
+// For a server that is not our child. One that stops removes its pid file.
+int GuessWaitStatus(const std::string& array) {
+  const std::string pid_file =
+      absl::StrCat(RunDirectory().value_or(""), "/", array, "/", kPidFile);
+  return access(pid_file.c_str(), F_OK) == 0 ? W_EXITCODE(0, SIGKILL) : 0;
 }
 
 class Keeper {
@@ -78,7 +86,7 @@ class Keeper {
       const std::optional<int> status = link_.valid() ? AwaitEnd() : kFailed;
       const absl::StatusOr<Handover> handover = ReadHandover(array_);
       if (!handover.ok() || handover->keeper != ProcessId::Of(getpid()))
-        return {.wait_status = status.value_or(0)};
+        return {.wait_status = status.value_or(GuessWaitStatus(array_))};
       for (const KeeperLink::Export& one : std::exchange(exports_, {}))
         io::HoldUntilClosed(io::Quarantine(one.identity), one.socket.get());
 

@@ -47,7 +47,7 @@ absl::StatusOr<std::optional<Handover>> AdoptOrphan(
   ASSIGN_OR_RETURN(Handover handover, ReadHandover(options.name));
   const std::optional<attach::DeviceId>& id = handover.attached;
   if (!id || !attach::Driver::Of(id->driver).Exists(*id)) {
-    RemoveHandover(options.name);
+    Abandon(options.name, handover);
     return std::nullopt;
   }
   const std::vector<std::string> others =

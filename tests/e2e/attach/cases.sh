@@ -13,7 +13,10 @@ disk=/dev/nbdraid/md0
 trap 'echo "FAILED at line $LINENO: $BASH_COMMAND"; tail -n 30 $run/log /run/sanitizer*; dmesg | tail -n 30' ERR
 
 same() { [[ $1 == "$2" ]] || ! echo "'$1' is not '$2'"; }
-await() { until "$@"; do sleep 0.1; done; }
+# Starting a process takes long here.
+exec 8<> <(:)
+pause() { read -rt 0.1 -u 8 || true; }
+await() { until "$@"; do pause; done; }
 gone() { [[ ! -e /proc/$1 ]] || grep -qs zombie "/proc/$1/status"; }
 not() { ! "$@"; }
 
@@ -33,13 +36,16 @@ queue() { cat "/sys/block/$(basename "$(readlink $disk)")/queue/$1"; }
 put() { echo "$1" | dd of=$disk bs=4k conv=sync oflag=direct status=none; }
 get() { dd if=$disk bs=4k count=1 iflag=direct status=none | tr -d '\0'; }
 
-# Returns once the next server answers.
+serves_after() {
+  local new
+  read -r new 2>/dev/null <$run/pid && [[ $new != "$1" && -S $run/nbd.sock ]]
+}
+
 kill_server() {
   local old
   old=$(server)
   kill "-${1:-KILL}" "$old"
-  await gone "$old"
-  await nbdraid --get md0 level &>/dev/null
+  await serves_after "$old"
 }
 
 kill_both() {
@@ -50,64 +56,83 @@ kill_both() {
   await gone "${both[1]}"
 }
 
-steps() { stat -c %s "/run/load/$1.steps" 2>/dev/null || echo 0; }
-
-# Returns once every worker of the load has been served since the call.
+# Returns once every worker of the load has done a whole step since the call.
 await_load() {
-  local worker
+  local file steps
   local -A before
-  for worker in buffered direct churn; do before[$worker]=$(steps $worker); done
-  for worker in buffered direct churn; do
-    until (($(steps $worker) > before[$worker] + 1)); do
+  for file in /run/load/*.steps; do
+    read -r steps <"$file" || before[$file]=${#steps}
+  done
+  for file in "${!before[@]}"; do
+    while ! read -r steps <"$file" && ((${#steps} < before[$file] + 2)); do
       [[ ! -e /run/load/stop ]]
-      sleep 0.1
+      pause
     done
   done
 }
 
-# survive DRIVER FILE-SYSTEM JOURNAL-MODE KILLS MIB: every fourth kill is followed by a --restart too.
+# Makes two partitions of 380 MiB, whose paths are $part and a number.
+partition() {
+  printf ',380M\n,380M\n' | sfdisk -q $disk
+  part=$(realpath $disk)p
+  await test -e "${part}2"
+}
+
+# survive DRIVER JOURNAL-MODE KILLS FILE-SYSTEM...: each has a partition and a load. Every fourth kill is
+# followed by a --restart too.
 survive() {
-  local driver=$1 type=$2 mode=$3 kills=$4 mib=$5 load round
+  local driver=$1 mode=$2 kills=$3 types=("${@:4}") folders=() load old round i
   create --attach --driver="$driver" >/dev/null
   nbdraid --set md0 journal_mode="$mode"
-  if [[ $type == ext4 ]]; then mkfs.ext4 -qF $disk; else mkfs.xfs -qf $disk; fi
-  mount $disk /mnt
+  partition
+  for i in "${!types[@]}"; do
+    if [[ ${types[i]} == ext4 ]]; then mkfs.ext4 -qF "$part$((i + 1))"; else mkfs.xfs -qf "$part$((i + 1))"; fi
+    mount --mkdir "$part$((i + 1))" "/mnt/${types[i]}"
+    folders+=("/mnt/${types[i]}/load")
+  done
+  refused "is mounted on /mnt/" nbdraid --stop md0
   rm -rf /run/load
-  mkdir /mnt/load /run/load
+  mkdir /run/load "${folders[@]}"
   dmesg --clear
-  /usr/bin/python3 "$here/load.py" run /mnt/load /run/load "$mib" &
+  /usr/bin/python3 "$here/load.py" "${load_mode:-run}" /run/load "${folders[@]}" &
   load=$!
+  await test -e /run/load/started
   for ((round = 1; round <= kills; round++)); do
     await_load
-    kill_server
+    old=$(server)
+    echo "kill $round at $SECONDS s: $(grep -E '^(MemFree|Dirty|Writeback):' /proc/meminfo | xargs)"
+    kill -KILL "$old"
+    await serves_after "$old"
     if ((round % 4 == 1)); then
       await_load
       nbdraid -q --restart md0
     fi
-    echo "kill $round at $SECONDS s: $(grep -E 'MemFree|Dirty' /proc/meminfo | xargs)"
   done
   await_load
   touch /run/load/stop
   wait $load
   [[ $(nbdraid --get md0 journal_mode) == *"[$mode]"* ]]
   nbdraid --detail --test md0 >/dev/null
-  umount /mnt
+  echo "$(grep -c 'memory is short' $run/log) servers began short of memory"
+  umount "${folders[@]%/load}"
   not grep -E 'I/O error|EXT4-fs (error|warning)|Corruption|Out of memory|WARNING:|BUG:' < <(dmesg)
   nbdraid -q --stop md0
 
-  # What the members hold, and their parity.
+  # Without a member, so that parity is checked too.
   nbdraid -q --assemble md0 --run /dev/vd[b-e] --attach --driver="$driver" >/dev/null
-  if [[ $type == ext4 ]]; then e2fsck -fn $disk; else xfs_repair -n $disk 2>&1 | tail -n 1; fi
-  mount -o ro $disk /mnt
-  /usr/bin/python3 "$here/load.py" check /mnt/load /run/load
-  umount /mnt
+  part=$(realpath $disk)p
+  for i in "${!types[@]}"; do
+    if [[ ${types[i]} == ext4 ]]; then e2fsck -fn "$part$((i + 1))"; else xfs_repair -n "$part$((i + 1))"; fi 2>&1 | tail -n 1
+    mount -o ro "$part$((i + 1))" "/mnt/${types[i]}"
+  done
+  /usr/bin/python3 "$here/load.py" check /run/load "${folders[@]}"
+  umount "${folders[@]%/load}"
   nbdraid -q --stop md0
 }
 
-# The same with all memory taken: by a program, and by dirty pages.
 survive_short_of_memory() {
   echo 90 | tee /proc/sys/vm/dirty_ratio /proc/sys/vm/dirty_background_ratio >/dev/null
-  survive "$@"
+  load_mode=squeeze survive "$@"
 }
 
 # commands DRIVER PATH
@@ -127,6 +152,8 @@ commands() {
   same "$(get)" ""
   blkdiscard -f -l 3M $disk
   (($(nbdraid --get md0 stats/discards) > 0))
+
+  refused "on md0 itself" nbdraid md0 --force --add $disk
 
   put second
   exec 7<$disk
@@ -266,6 +293,14 @@ big_sectors() {
   nbdraid -q --stop md0
   losetup -d "${members[@]}"
   rm /run/{a,b,c}.img
+}
+
+# An array on an attached one stops first, whatever their names.
+stacked() {
+  create --attach >/dev/null
+  nbdraid -q --build a "$(realpath $disk)"
+  nbdraid -q --stop --scan
+  same "$(ls /run/nbdraid)" ""
 }
 
 # default_driver PATH

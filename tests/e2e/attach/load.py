@@ -1,12 +1,14 @@
-"""A verifying write load on a mounted file system.
+"""A verifying write load on mounted file systems.
 
-  load.py run FOLDER STATE MIB   writes until STATE/stop exists, and checks what it reads back
-  load.py check FOLDER STATE     compares the folder with what that run last wrote
+  load.py run STATE FOLDER...       writes until STATE/stop exists, and checks what it reads back
+  load.py squeeze STATE FOLDER...   the same, while it holds most memory and dirties the rest
+  load.py check STATE FOLDER...     compares the folders with what that run last wrote
 
-Each worker adds a byte to STATE/WORKER.steps whenever the device has done something for it.
+Each worker adds a byte to its STATE/*.steps whenever the device has done something for it.
 """
 
 import concurrent.futures
+import contextlib
 import json
 import mmap
 import os
@@ -26,7 +28,7 @@ def content(name: str, first: int, versions: list[int]) -> bytes:
     return b"".join(stamp * (BLOCK // len(stamp)) for stamp in stamps)
 
 
-def overwrite(folder: Path, name: str, blocks: int, flags: int, step: Step) -> Versions:
+def overwrite(folder: Path, name: str, flags: int, step: Step) -> Versions:
     """Rewrites one file in place, so that a write which lands late or never is seen."""
     chance = random.Random(name)
     writer = os.open(folder / name, os.O_CREAT | os.O_WRONLY | flags)
@@ -42,9 +44,9 @@ def overwrite(folder: Path, name: str, blocks: int, flags: int, step: Step) -> V
     version = 0
     while version == 0 or step():
         version += 1
-        for _ in range(8):
-            if len(versions) < blocks:
-                write(len(versions), 256, version)
+        if len(versions) < 2048:
+            write(len(versions), 256, version)
+        for _ in range(4):
             count = chance.choice((1, 1, 3, 16, 48, 256))
             write(chance.randrange(len(versions) - count + 1), count, version)
         if version % 8 == 0:
@@ -78,39 +80,60 @@ def churn(folder: Path, step: Step) -> Versions:
     return files
 
 
-def run(folder: Path, state: Path, mib: int) -> None:
-    def stepper(worker: str) -> Step:
-        def step() -> bool:
-            with open(state / f"{worker}.steps", "ab") as steps:
-                steps.write(b".")
-            return not (state / "stop").exists()
+def flood(folder: Path, stop: Path) -> Versions:
+    """Dirties pages for as long as the kernel lets it, so also those that a dead server has freed."""
+    blocks = 96 * 256
+    with open(folder / "flood", "wb", buffering=0) as file:
+        first = 0
+        while not stop.exists():
+            os.pwrite(file.fileno(), content("flood", first, [0] * 256), first * BLOCK)
+            first = (first + 256) % blocks
+    return {"flood": [0] * ((folder / "flood").stat().st_size // BLOCK)}
 
-        return step
 
-    with concurrent.futures.ThreadPoolExecutor() as pool:
-        workers = [
-            pool.submit(overwrite, folder, "buffered", mib * 256, 0, stepper("buffered")),
-            pool.submit(overwrite, folder, "direct", 2048, os.O_DIRECT, stepper("direct")),
-            pool.submit(churn, folder, stepper("churn")),
-        ]
+def take_memory() -> mmap.mmap:
+    """Leaves 64 MiB, for the page cache and every other program."""
+    available = int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]) * 1024
+    return mmap.mmap(-1, available - (64 << 20), mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | mmap.MAP_POPULATE)
+
+
+def run(state: Path, folders: list[Path], squeeze: bool) -> None:
+    def stepper(folder: Path, worker: str) -> Step:
+        steps = os.open(state / f"{folder.parent.name}-{worker}.steps", os.O_CREAT | os.O_WRONLY)
+        return lambda: os.write(steps, b".") > 0 and not (state / "stop").exists()
+
+    workers: dict[concurrent.futures.Future[Versions], Path] = {}
+    with take_memory() if squeeze else contextlib.nullcontext(), concurrent.futures.ThreadPoolExecutor(16) as pool:
+        for folder in folders:
+            for name, flags in (("buffered", 0), ("direct", os.O_DIRECT)):
+                workers[pool.submit(overwrite, folder, name, flags, stepper(folder, name))] = folder
+            workers[pool.submit(churn, folder, stepper(folder, "churn"))] = folder
+            if squeeze:
+                workers[pool.submit(flood, folder, state / "stop")] = folder
+        (state / "started").touch()
         concurrent.futures.wait(workers, return_when=concurrent.futures.FIRST_EXCEPTION)
         (state / "stop").touch()
-    files = {name: versions for worker in workers for name, versions in worker.result().items()}
+    files = {str(folder / name): kept for worker, folder in workers.items() for name, kept in worker.result().items()}
     (state / "files.json").write_text(json.dumps(files))
 
 
-def check(folder: Path, state: Path) -> None:
+def check(state: Path, folders: list[Path]) -> None:
     files: Versions = json.loads((state / "files.json").read_text())
-    assert {path.name for path in folder.iterdir()} == set(files)
-    for name, versions in files.items():
-        with open(folder / name, "rb") as file:
+    assert {str(path) for folder in folders for path in folder.iterdir()} == set(files)
+    for path, versions in files.items():
+        with open(path, "rb") as file:
             for first in range(0, len(versions), 256):
-                expected = content(name, first, versions[first : first + 256])
-                assert file.read(256 * BLOCK) == expected, f"{name}, block {first}"
+                expected = content(Path(path).name, first, versions[first : first + 256])
+                assert file.read(256 * BLOCK) == expected, f"{path}, block {first}"
+
+
+def main() -> None:
+    state, *folders = map(Path, sys.argv[2:])
+    if sys.argv[1] == "check":
+        check(state, folders)
+    else:
+        run(state, folders, squeeze=sys.argv[1] == "squeeze")
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "run":
-        run(Path(sys.argv[2]), Path(sys.argv[3]), int(sys.argv[4]))
-    else:
-        check(Path(sys.argv[2]), Path(sys.argv[3]))
+    main()

@@ -5,30 +5,42 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "attach/device_node.h"
 #include "io/status_macros.h"
 #include "tools/cli/client/client.h"
+#include "tools/launch/handover.h"
 #include "tools/launch/run_directory.h"
 #include "tools/output/terminal.h"
 
 namespace nbdraid::tools {
 namespace {
 
+// Whether one of `devices` is the export of `array`, or is on its block device.
+bool IsAnyOn(const std::vector<std::string>& devices,
+             const std::string& array) {
+  const auto attached = ReadHandover(array).value_or(Handover()).attached;
+  return std::ranges::any_of(devices, [&](const std::string& device) {
+    return absl::StrContains(device,
+                             absl::StrCat("/", array, "/", kNbdSocket)) ||
+           (attached && attach::IsOn(device, *attached));
+  });
+}
+
 std::vector<std::string> LowestFirst(std::vector<std::string> arrays) {
-  std::map<std::string, std::string> devices;
+  std::map<std::string, std::vector<std::string>> devices;
   for (const std::string& array : arrays) {
     for (const auto& [path, value] :
          ListAttributes(array, absl::Seconds(10)).value_or(AttributeValues{})) {
-      if (path.ends_with("/path")) devices[array] += value + "\n";
+      if (path.ends_with("/path")) devices[array].push_back(value);
     }
   }
   for (auto next = arrays.begin(); next != arrays.end(); ++next) {
     const auto lowest =
         std::find_if(next, arrays.end(), [&](const std::string& upper) {
-          return std::none_of(
-              next, arrays.end(), [&](const std::string& lower) {
-                return absl::StrContains(
-                    devices[upper], absl::StrCat("/", lower, "/", kNbdSocket));
-              });
+          return std::none_of(next, arrays.end(),
+                              [&](const std::string& lower) {
+                                return IsAnyOn(devices[upper], lower);
+                              });
         });
     if (lowest != arrays.end()) std::rotate(next, lowest, lowest + 1);
   }
