@@ -56,7 +56,7 @@ kill_both() {
   await gone "${both[1]}"
 }
 
-# Returns once every worker of the load has done a whole step since the call.
+# Returns once every worker of the load has finished a step since the call.
 await_load() {
   local file steps
   local -A before
@@ -64,8 +64,8 @@ await_load() {
     read -r steps <"$file" || before[$file]=${#steps}
   done
   for file in "${!before[@]}"; do
-    while ! read -r steps <"$file" && ((${#steps} < before[$file] + 2)); do
-      [[ ! -e /run/load/stop ]]
+    while ! read -r steps <"$file" && ((${#steps} == before[$file])); do
+      kill -0 "$load"
       pause
     done
   done
