@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <sys/epoll.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -46,7 +47,8 @@ UblkQueue::UblkQueue(io::SystemLoop& loop, io::BlockDevice& storage,
     : loop_(loop),
       storage_(storage),
       ring_(ring),
-      watch_(loop, ring.ring_fd),
+      epoll_(epoll_create1(EPOLL_CLOEXEC)),
+      watch_(loop, epoll_.get()),
       window_(loop, kWindowBytes),
       submitted_(loop),
       tasks_(loop) {}
@@ -58,6 +60,9 @@ UblkQueue::~UblkQueue() {
 
 absl::Status UblkQueue::Begin(const UblkControl& control,
                               const ublksrv_ctrl_dev_info& device) {
+  epoll_event readable = {.events = EPOLLIN};
+  if (epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, ring_.ring_fd, &readable) != 0)
+    return absl::ErrnoToStatus(errno, "cannot watch ublk's ring");
   const std::string path = absl::StrCat("/dev/ublkc", device.dev_id);
   channel_ = io::UniqueFd(open(path.c_str(), O_RDWR | O_CLOEXEC));
   if (!channel_.valid()) return absl::ErrnoToStatus(errno, path);

@@ -62,6 +62,10 @@ class UblkQueue {
   io::SystemLoop& loop_;
   io::BlockDevice& storage_;
   io_uring ring_;
+  // The loop waits for the ring through this. If it polled the ring itself, a
+  // dying process would cancel its commands while Linux still gives it
+  // requests, and Linux 6.12 would wait for those for ever.
+  io::UniqueFd epoll_;
   io::FdWatch watch_;
   io::UniqueFd channel_;
   io::Bytes descriptors_;  // The kernel's, one for each tag.

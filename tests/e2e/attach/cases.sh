@@ -48,6 +48,16 @@ kill_server() {
   await serves_after "$old"
 }
 
+# Kills a server that has been sent a read, and has not seen it. The reader's output is in /run/read.
+kill_before_a_read() {
+  local old
+  old=$(server)
+  kill -STOP "$old"
+  get &>/run/read &
+  await grep -qv '^ *0 ' "/sys/block/$(basename "$(readlink $disk)")/inflight"
+  kill -KILL "$old"
+}
+
 kill_both() {
   local both=("$(server)" "$(keeper)")
   kill -STOP "${both[@]}"
@@ -192,9 +202,12 @@ deaths() {
   kill_server SEGV
   rm -f /run/sanitizer*
   same "$(get)" kept
+  kill_before_a_read
+  await grep -q kept /run/read
 
   nbdraid --set md0 stripe_cache_size=300
   kill_both
+  rm /run/read
   get >/run/read &
   refused "still waits" create
   nbdraid --assemble md0 --foreground /dev/vd[a-e] 2>/run/foreground &
@@ -234,11 +247,7 @@ gives_up() {
   put lost
   mv /run/files /run/elsewhere
   refused "could not open" nbdraid --restart md0
-  old=$(server)
-  kill -STOP "$old"
-  get &>/run/read &
-  await grep -qv '^ *0 ' "/sys/block/$(basename "$(readlink $disk)")/inflight"
-  kill -KILL "$old"
+  kill_before_a_read
   old=$SECONDS
   not wait $!
   echo "the read failed after $((SECONDS - old)) s"
