@@ -10,7 +10,7 @@ export ASAN_OPTIONS=log_path=/run/sanitizer UBSAN_OPTIONS=log_path=/run/sanitize
 modprobe -a ext4 xfs
 run=/run/nbdraid/md0
 disk=/dev/nbdraid/md0
-trap 'echo "FAILED at line $LINENO: $BASH_COMMAND"; tail -n 30 $run/log /run/sanitizer*; dmesg | tail -n 30' ERR
+trap 'echo "FAILED at line $LINENO: $BASH_COMMAND"; dmesg | tail -n 30; tail -n 30 $run/log /run/sanitizer*' ERR
 
 same() { [[ $1 == "$2" ]] || ! echo "'$1' is not '$2'"; }
 # Starting a process takes long here.

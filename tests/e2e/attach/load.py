@@ -92,9 +92,9 @@ def flood(folder: Path, stop: Path) -> Versions:
 
 
 def take_memory() -> mmap.mmap:
-    """Leaves 96 MiB, for the workers, the page cache and every other program."""
+    """Leaves 192 MiB, for the workers, the page cache and every other program."""
     available = int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]) * 1024
-    return mmap.mmap(-1, available - (96 << 20), mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | mmap.MAP_POPULATE)
+    return mmap.mmap(-1, available - (192 << 20), mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | mmap.MAP_POPULATE)
 
 
 def run(state: Path, folders: list[Path], squeeze: bool) -> None:
