@@ -116,8 +116,9 @@ def test_an_array_that_only_force_would_start(lab):
     array.kill()
     lab.assemble("--set=sync_action=frozen", *array.members)
     array.manage("--fail", array.members[0])
+    old = array.pid
     assert "without --force" in lab.run("--restart", "md0", status=1).stderr
-    assert array.read(MIB) == DATA
+    assert (array.pid, array.get("degraded")) == (old, "1")
 
 
 def test_a_read_only_rescue(lab):
