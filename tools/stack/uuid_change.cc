@@ -85,6 +85,11 @@ Task<absl::StatusOr<Members>> RunOnce(io::Loop& loop,
   CO_ASSIGN_OR_RETURN(
       Members members,
       co_await ReadMembersOf(stack->array().Status(), options.devices));
+  if (members.size() < 2) {
+    co_return absl::FailedPreconditionError(
+        "the UUID cannot be changed safely with fewer than two working "
+        "devices; --add another");
+  }
   // A cache may have begun a run of its own since.
   const raid::Superblock& first = members.front().superblock;
   for (const auto& [device, superblock] : members) {
@@ -104,10 +109,7 @@ Task<absl::StatusOr<Members>> RunOnce(io::Loop& loop,
               "it missed the array's stop, so the UUID is not changed"));
     }
   }
-  if (members.size() < 2)
-    co_return absl::FailedPreconditionError(
-        "the UUID of an array with one device cannot be changed safely; --add "
-        "another");
+
   co_return members;
 }
 
