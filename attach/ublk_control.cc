@@ -50,7 +50,7 @@ absl::StatusOr<UblkControl> UblkControl::Open() {
     return absl::ErrnoToStatus(errno, kControlDevice);
   }
   uint64_t features = 0;
-  const absl::Status probed =
+  absl::Status probed =
       control.Call(kGetFeatures, WithBuffer(UINT32_MAX, features));
   if (absl::IsPermissionDenied(probed)) return probed;
   control.ioctl_opcodes_ = probed.ok();

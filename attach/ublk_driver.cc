@@ -26,7 +26,7 @@ constexpr absl::Duration kRecoveryPatience = absl::Seconds(40);
 
 absl::StatusOr<ublksrv_ctrl_dev_info> Find(const UblkControl& control,
                                            const DeviceId& id) {
-  const auto info = control.Describe(id.index);
+  auto info = control.Describe(id.index);
   if (info.ok() && info->ublksrv_flags == id.token) return info;
   return absl::NotFoundError(id.path() + " has gone");
 }
