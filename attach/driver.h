@@ -44,7 +44,7 @@ class Driver {
   using Attached = absl::StatusOr<std::unique_ptr<FrontEnd>>;
 
   static const Driver& Of(DriverKind kind);
-  // Loads `wanted`, or else the best driver that the kernel has.
+  // Loads `wanted`, or else nbd.
   static absl::StatusOr<DriverKind> Choose(std::optional<DriverKind> wanted);
 
   virtual ~Driver() = default;

@@ -23,8 +23,10 @@ def run_cases(lab, kernel, *cases, memory=2048):
     assert "=== passed" in result.stdout
 
 
-def test_a_mount_outlives_its_server_on_both_drivers(lab):
-    run_cases(lab, "6.12", "survive ublk write-back 1 ext4", "survive nbd write-through 1 ext4")
+# A restart can hang ublk: see docs/attach.md.
+@pytest.mark.parametrize("case", ["nbd write-through", pytest.param("ublk write-back", marks=slow)])
+def test_a_mount_outlives_its_server(lab, case):
+    run_cases(lab, "6.12", f"survive {case} 1 ext4")
 
 
 @slow
@@ -44,7 +46,7 @@ def test_twenty_kills_under_load(lab, kernel, case, memory):
 @slow
 @pytest.mark.parametrize("driver, kernel", DRIVERS)
 def test_commands_and_mishaps(lab, driver, kernel):
-    cases = [f"commands {driver} {PATHS[driver]}", f"default_driver {PATHS[driver]}", f"examples {ROOT}/README.md"]
+    cases = [f"commands {driver} {PATHS[driver]}", "default_driver /dev/nbd0", f"examples {ROOT}/README.md"]
     cases += ["stacked"]
     cases += [f"{case} {driver}" for case in ("big_sectors", "deaths", "slow_member", "gives_up")]
     run_cases(lab, kernel, *cases)
