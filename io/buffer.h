@@ -57,7 +57,7 @@ class Buffer {
 };
 
 // Gets `size` bytes, a power of two, from the kernel now, for all later Buffers
-// to draw on before they ask for more. Call it before starting any thread.
+// to draw on before they ask for more. Any one thread may call it.
 void ReserveBuffers(size_t size);
 
 }  // namespace nbdraid::io
