@@ -73,7 +73,10 @@ class UblkFrontEnd final : public FrontEnd {
     co_return ended;
   }
 
-  io::Task<> Pause() override { return queue_->Finish(); }
+  io::Task<> Pause() override {
+    queue_->LeaveRingOpen();
+    return queue_->Finish();
+  }
 
   io::Task<> Detach(io::UniqueFd claim) override {
     (co_await Call(&UblkControl::Stop)).IgnoreError();

@@ -54,7 +54,7 @@ UblkQueue::UblkQueue(io::SystemLoop& loop, io::BlockDevice& storage,
       tasks_(loop) {}
 
 UblkQueue::~UblkQueue() {
-  io_uring_queue_exit(&ring_);
+  if (!ring_left_open_) io_uring_queue_exit(&ring_);
   if (!descriptors_.empty()) munmap(descriptors_.data(), descriptors_.size());
 }
 

@@ -41,6 +41,12 @@ class UblkQueue {
   // Answers the requests that it has taken, and takes no more.
   io::Task<> Finish();
 
+  // For a device that goes on, whose commands must last until the process
+  // exits. If they are cancelled sooner, Linux 6.12 may still give the process
+  // one more request. It never takes that back, and waits for it for ever with
+  // the device locked.
+  void LeaveRingOpen() { ring_left_open_ = true; }
+
  private:
   struct Payload {
     io::Semaphore::Permit permit;
@@ -62,9 +68,9 @@ class UblkQueue {
   io::SystemLoop& loop_;
   io::BlockDevice& storage_;
   io_uring ring_;
+  bool ring_left_open_ = false;
   // The loop waits for the ring through this. If it polled the ring itself, a
-  // dying process would cancel its commands while Linux still gives it
-  // requests, and Linux 6.12 would wait for those for ever.
+  // dying process would cancel its commands too soon: see LeaveRingOpen.
   io::UniqueFd epoll_;
   io::FdWatch watch_;
   io::UniqueFd channel_;

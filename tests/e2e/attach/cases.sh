@@ -7,7 +7,7 @@ PATH=$1:$PATH
 here=$2
 shift 2
 export ASAN_OPTIONS=log_path=/run/sanitizer UBSAN_OPTIONS=log_path=/run/sanitizer
-modprobe -a ext4 xfs
+modprobe ext4
 run=/run/nbdraid/md0
 disk=/dev/nbdraid/md0
 trap 'echo "FAILED at line $LINENO: $BASH_COMMAND"; dmesg | tail -n 30; tail -n 30 $run/log /run/sanitizer*' ERR
@@ -95,6 +95,7 @@ survive() {
   create --attach --driver="$driver" >/dev/null
   nbdraid --set md0 journal_mode="$mode"
   partition
+  modprobe -a "${types[@]}"
   for i in "${!types[@]}"; do
     if [[ ${types[i]} == ext4 ]]; then mkfs.ext4 -qF "$part$((i + 1))"; else mkfs.xfs -qf "$part$((i + 1))"; fi
     mount --mkdir "$part$((i + 1))" "/mnt/${types[i]}"
@@ -123,7 +124,7 @@ survive() {
   wait $load
   [[ $(nbdraid --get md0 journal_mode) == *"[$mode]"* ]]
   nbdraid --detail --test md0 >/dev/null
-  echo "$(grep -c 'memory is short' $run/log) servers began short of memory"
+  echo "$(grep -c 'memory is short' $run/log || true) servers began short of memory"
   umount "${folders[@]%/load}"
   not grep -E 'I/O error|EXT4-fs (error|warning)|Corruption|Out of memory|WARNING:|BUG:' < <(dmesg)
   nbdraid -q --stop md0
@@ -143,6 +144,24 @@ survive() {
 survive_short_of_memory() {
   echo 90 | tee /proc/sys/vm/dirty_ratio /proc/sys/vm/dirty_background_ratio >/dev/null
   load_mode=squeeze survive "$@"
+}
+
+# Linux 6.12 may lose a request, and hang, if it cancels ublk's commands before their server has begun to exit.
+commands_outlast_the_server() {
+  local trace=/sys/kernel/tracing end
+  create --attach --driver=ublk >/dev/null
+  mount -t tracefs tracefs $trace
+  echo global >$trace/trace_clock
+  echo 'res == -19' >$trace/events/io_uring/io_uring_complete/filter # That is how a cancelled one ends.
+  for end in kill_server 'nbdraid -q --restart md0'; do
+    echo "common_pid == $(server)" >$trace/events/sched/sched_process_exit/filter
+    echo 1 | tee $trace/events/{io_uring/io_uring_complete,sched/sched_process_exit}/enable >/dev/null
+    echo >$trace/trace
+    $end
+    same "$(grep -oE '_(exit|complete):' $trace/trace | uniq | xargs)" "_exit: _complete:"
+  done
+  echo 0 >$trace/events/enable
+  nbdraid -q --stop md0
 }
 
 # commands DRIVER PATH
@@ -341,6 +360,23 @@ examples() {
   done
   await grep -q detached $run/log
   nbdraid -q --stop md0
+}
+
+# linux_after_updates MDADM-OPTION UPDATE...: Linux makes an array, and takes it back after each --update.
+linux_after_updates() {
+  local devices=(/dev/vd[a-d]) update
+  mdadm -q --create /dev/md0 --run -l5 -n4 --chunk=64 --size=4M --assume-clean "$1" "${devices[@]}" 2>/dev/null
+  [[ $1 != --write-journal=* ]] || devices+=("${1#*=}")
+  disk=/dev/md0 put "$1"
+  mdadm -q --stop /dev/md0
+  for update in "${@:2}"; do
+    nbdraid -q --assemble md0 --update="$update" "${devices[@]}"
+    nbdraid -q --stop md0
+    mdadm -q --assemble /dev/md0 "${devices[@]}"
+    same "$update $(</sys/block/md0/md/degraded) $(disk=/dev/md0 get)" "$update 0 $1"
+    [[ $update != no-@(ppl|bitmap) ]] || same "$(</sys/block/md0/md/consistency_policy)" resync
+    mdadm -q --stop /dev/md0
+  done
 }
 
 for words; do
