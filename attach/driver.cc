@@ -14,12 +14,16 @@ const Driver& Driver::Of(DriverKind kind) {
 absl::StatusOr<DriverKind> Driver::Choose(std::optional<DriverKind> wanted) {
   if (!MayMakeBlockDevices())
     return absl::PermissionDeniedError("cannot attach: that takes root");
-  // A restart can hang ublk for good, so it is used only on request.
-  const DriverKind kind = wanted.value_or(DriverKind::kNbd);
-  const absl::Status loaded = Of(kind).Load();
-  if (loaded.ok()) return kind;
+  std::string reasons;
+  for (const DriverKind kind : {DriverKind::kUblk, DriverKind::kNbd}) {
+    if (wanted.value_or(kind) != kind) continue;
+    const absl::Status loaded = Of(kind).Load();
+    if (loaded.ok()) return kind;
+    absl::StrAppend(&reasons, reasons.empty() ? "" : ", and ",
+                    loaded.message());
+  }
   return absl::FailedPreconditionError(
-      absl::StrCat("cannot attach: ", loaded.message()));
+      absl::StrCat("cannot attach: ", reasons));
 }
 
 }  // namespace nbdraid::attach

@@ -30,7 +30,8 @@ class FrontEnd {
   // Someone else has taken the device away.
   virtual bool lost() const = 0;
 
-  // Ends the requests in flight, and leaves the device to another process.
+  // Ends the requests in flight, and leaves the device to another process,
+  // which can resume it once this one has exited.
   virtual io::Task<> Pause() = 0;
   // Takes the device away, from its users too. `claim`, if valid, is a
   // descriptor of it that keeps new users out until then.
@@ -44,7 +45,7 @@ class Driver {
   using Attached = absl::StatusOr<std::unique_ptr<FrontEnd>>;
 
   static const Driver& Of(DriverKind kind);
-  // Loads `wanted`, or else nbd.
+  // Loads `wanted`, or else the best driver that the kernel has.
   static absl::StatusOr<DriverKind> Choose(std::optional<DriverKind> wanted);
 
   virtual ~Driver() = default;

@@ -52,7 +52,9 @@ absl::StatusOr<UblkControl> UblkControl::Open() {
   uint64_t features = 0;
   absl::Status probed =
       control.Call(kGetFeatures, WithBuffer(UINT32_MAX, features));
-  if (absl::IsPermissionDenied(probed)) return probed;
+  // io_uring may be forbidden, or hidden by a sandbox.
+  if (absl::IsPermissionDenied(probed) || absl::IsUnimplemented(probed))
+    return probed;
   control.ioctl_opcodes_ = probed.ok();
   return control;
 }

@@ -23,10 +23,8 @@ def run_cases(lab, kernel, *cases, memory=2048):
     assert "=== passed" in result.stdout
 
 
-# A restart can hang ublk: see docs/attach.md.
-@pytest.mark.parametrize("case", ["nbd write-through", pytest.param("ublk write-back", marks=slow)])
-def test_a_mount_outlives_its_server(lab, case):
-    run_cases(lab, "6.12", f"survive {case} 1 ext4")
+def test_a_mount_outlives_its_server_on_both_drivers(lab):
+    run_cases(lab, "6.12", "survive ublk write-back 1 ext4", "survive nbd write-through 1 ext4")
 
 
 @slow
@@ -46,10 +44,17 @@ def test_twenty_kills_under_load(lab, kernel, case, memory):
 @slow
 @pytest.mark.parametrize("driver, kernel", DRIVERS)
 def test_commands_and_mishaps(lab, driver, kernel):
-    cases = [f"commands {driver} {PATHS[driver]}", "default_driver /dev/nbd0", f"examples {ROOT}/README.md"]
-    cases += ["stacked"]
+    cases = [f"commands {driver} {PATHS[driver]}", f"default_driver {PATHS[driver]}", f"examples {ROOT}/README.md"]
+    cases += ["stacked", *(["commands_outlast_the_server"] if driver == "ublk" else [])]
     cases += [f"{case} {driver}" for case in ("big_sectors", "deaths", "slow_member", "gives_up")]
     run_cases(lab, kernel, *cases)
+
+
+@slow
+def test_linux_takes_an_array_back_after_each_update(lab):
+    cases = ["--consistency-policy=ppl no-ppl", "--write-journal=/dev/vde uuid name"]
+    cases += ["--bitmap=internal uuid homehost resync devicesize no-bbl bbl no-bitmap"]
+    run_cases(lab, "6.1", *(f"linux_after_updates {case}" for case in cases))
 
 
 def test_no_device_is_touched_for_an_array_that_cannot_be_attached(lab):

@@ -222,8 +222,9 @@ std::string DetailConfig(const Served& served, const control::Snapshot& now) {
                       .buffered = options.buffered,
                       .timeout_seconds = options.timeout_seconds};
   line.attach = served.attached.has_value();
-  if (line.attach && served.attached->driver == attach::DriverKind::kUblk)
-    line.driver = attach::DriverKind::kUblk;
+  // ublk is the default, which another kernel may lack.
+  if (line.attach && served.attached->driver == attach::DriverKind::kNbd)
+    line.driver = attach::DriverKind::kNbd;
   for (const auto& [name, value] : served.controller.Settings()) {
     // In the configuration, a saved value would override a later --save.
     if (const auto saved = now.saved.find(name);

@@ -184,7 +184,7 @@ constexpr Option kOptions[] = {
      "Make a block device too, and print its path",
      Enable<kServer, &ServerOptions::attach>},
     {"driver", 0, "NAME", kStarts | kAttach,
-     "nbd or ublk, for --attach. The default is nbd; ublk is experimental",
+     "nbd or ublk, for --attach. The default is ublk where the kernel has it",
      SetDriver},
     {"listen", 0, "HOST:PORT", kStarts,
      "Serve on TCP too. A bare port means loopback. May be repeated",
