@@ -7,7 +7,6 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/strip.h"
 #include "control/saved_settings.h"
 #include "control/table.h"
 #include "io/status_macros.h"
@@ -80,8 +79,7 @@ io::Task<absl::Status> Controller::Set(std::vector<Assignment> assignments) {
       actions.push_back(
           {&entry.attribute, device != nullptr ? device->number : -1, value});
     } else {
-      settings.push_back(
-          {std::string(absl::StripPrefix(entry.path, "md/")), value});
+      settings.push_back({SettingName(entry.path), value});
     }
   }
   if (!settings.empty())
@@ -96,16 +94,15 @@ io::Task<absl::Status> Controller::Set(std::vector<Assignment> assignments) {
 io::Task<absl::Status> Controller::Save(std::vector<Assignment> assignments) {
   CO_ASSIGN_OR_RETURN(const auto change, co_await BeginChange());
   const io::Semaphore::Permit turn = co_await saving_.Acquire();
-  Snapshot now = TakeSnapshot();
+  const Snapshot now = TakeSnapshot();
   const auto check = [&](const raid::Settings& settings) {
     return raid::CheckSettings(settings, now.array.geometry,
                                now.array.journal.size_bytes / io::kPageSize);
   };
   CO_ASSIGN_OR_RETURN(raid::SavedSettings saved,
                       WithSaved(now.saved, assignments, check));
-  for (const auto& [name, value] : assignments)
-    CO_RETURN_IF_ERROR(Tune(**FindAttribute(name), value, now.tunables));
-  CO_RETURN_IF_ERROR(check(now.tunables.array));
+  CO_ASSIGN_OR_RETURN(const Tunables tuned, Tuned(now.tunables, assignments));
+  CO_RETURN_IF_ERROR(check(tuned.array));
 
   CO_RETURN_IF_ERROR(co_await array_.SaveSettings(std::move(saved)));
   const absl::Status status = co_await Set(std::move(assignments));
@@ -126,11 +123,7 @@ io::Task<absl::Status> Controller::Forget(std::vector<std::string> names) {
 io::Task<absl::Status> Controller::Configure(std::vector<Assignment> settings) {
   // Each call replaces all the settings, so it must start from the last one's.
   const io::Semaphore::Permit turn = co_await configuring_.Acquire();
-  const Tunables before = tunables();
-  Tunables after = before;
-  for (const auto& [name, value] : settings) {
-    CO_RETURN_IF_ERROR(Tune(**FindAttribute(name), value, after));
-  }
+  CO_ASSIGN_OR_RETURN(const Tunables after, Tuned(tunables(), settings));
   absl::Status status = co_await array_.Configure(after.array);
   // What the array's state rules out is a bad value like any other.
   if (absl::IsFailedPrecondition(status))

@@ -19,20 +19,10 @@ absl::StatusOr<const Attribute*> FindSavable(const std::string& name) {
       absl::StrCat(name, " is not a setting that can be saved"));
 }
 
-std::string SavedName(const Attribute& attribute) {
-  return std::string(absl::StripPrefix(attribute.path, "md/"));
-}
-
 absl::StatusOr<Tunables> Apply(const std::vector<Assignment>& first,
                                const std::vector<Assignment>& then) {
-  Tunables tunables;
-  for (const auto* list : {&first, &then}) {
-    for (const auto& [name, value] : *list) {
-      ASSIGN_OR_RETURN(const Attribute* attribute, FindAttribute(name));
-      RETURN_IF_ERROR(Tune(*attribute, value, tunables));
-    }
-  }
-  return tunables;
+  ASSIGN_OR_RETURN(const Tunables tunables, Tuned({}, first));
+  return Tuned(tunables, then);
 }
 
 absl::Status Check(const std::vector<Assignment>& saved,
@@ -55,6 +45,19 @@ bool Overrides(const Assignment& later, const Assignment& earlier) {
 }
 
 }  // namespace
+
+std::string SettingName(absl::string_view path) {
+  return std::string(absl::StripPrefix(path, "md/"));
+}
+
+absl::StatusOr<Tunables> Tuned(Tunables tunables,
+                               const std::vector<Assignment>& assignments) {
+  for (const auto& [name, value] : assignments) {
+    ASSIGN_OR_RETURN(const Attribute* attribute, FindAttribute(name));
+    RETURN_IF_ERROR(Tune(*attribute, value, tunables));
+  }
+  return tunables;
+}
 
 StartSettings ChooseSettings(const raid::SavedSettings& saved,
                              const std::vector<Assignment>& given,
@@ -88,11 +91,11 @@ absl::StatusOr<raid::SavedSettings> WithSaved(
   std::vector<std::string> names;
   for (const Assignment& one : assignments) {
     ASSIGN_OR_RETURN(const Attribute* attribute, FindSavable(one.name));
-    RETURN_IF_ERROR(Apply({one}, {}).status());
+    RETURN_IF_ERROR(Tuned({}, {one}).status());
     std::erase_if(saved, [&](const auto& old) {
       return Overrides(one, {old.first, old.second});
     });
-    saved[names.emplace_back(SavedName(*attribute))] = one.value;
+    saved[names.emplace_back(SettingName(attribute->path))] = one.value;
   }
   for (const auto& [name, why] : ChooseSettings(saved, {}, check).left_out) {
     if (std::ranges::count(names, name) == 0) continue;
@@ -108,7 +111,7 @@ absl::StatusOr<raid::SavedSettings> WithoutSaved(
     // A later version may have saved a name that we do not know.
     if (saved.erase(name) > 0) continue;
     ASSIGN_OR_RETURN(const Attribute* attribute, FindSavable(name));
-    saved.erase(SavedName(*attribute));
+    saved.erase(SettingName(attribute->path));
   }
   return saved;
 }

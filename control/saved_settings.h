@@ -8,6 +8,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
 #include "control/attribute.h"
 #include "control/controller.h"
 
@@ -16,6 +17,13 @@ namespace nbdraid::control {
 // The rules for settings that an array's devices keep. They do no I/O.
 
 using SettingsCheck = absl::FunctionRef<absl::Status(const raid::Settings&)>;
+
+// The name under which the attribute at `path` is reported and saved.
+std::string SettingName(absl::string_view path);
+
+// `tunables` after the assignments, or what is wrong with one.
+absl::StatusOr<Tunables> Tuned(Tunables tunables,
+                               const std::vector<Assignment>& assignments);
 
 struct StartSettings {
   std::vector<Assignment> assignments;  // The saved ones, and then those given.
