@@ -141,7 +141,7 @@ def test_it_is_added_tuned_and_removed_under_load(lab, mode):
 @pytest.mark.needs_loop_devices
 def test_it_is_added_and_removed_under_a_mounted_file_system(lab):
     array = lab.create(*STEADY)
-    cache = lab.disk("cache.img")
+    cache = lab.disk("cache.img", 64 * MIB)
     with as_file(lab, array.uri) as disk, as_block_device(lab, disk) as device:
         lab.tool("mkfs.ext4", "-q", device)
         with mounted(lab, device) as folder:
@@ -150,11 +150,14 @@ def test_it_is_added_and_removed_under_a_mounted_file_system(lab):
                 (folder / "same").write_bytes(random_bytes(MIB, number))
                 (folder / str(number)).write_bytes(random_bytes(MIB, number))
                 lab.tool("sync", "-f", folder)
-    with as_file(lab, array.uri) as disk, as_block_device(lab, disk) as device:
-        lab.tool("e2fsck", "-fn", device)
-        with mounted(lab, device) as folder:
-            for name, seed in [("0", 0), ("1", 1), ("2", 2), ("same", 2)]:
-                assert (folder / name).read_bytes() == random_bytes(MIB, seed)
+    # The kernel reads far ahead, and only a request that is cached in full is a hit. So only the second round
+    # is sure to have any.
+    for _ in range(2):
+        with as_file(lab, array.uri) as disk, as_block_device(lab, disk) as device:
+            lab.tool("e2fsck", "-fn", device)
+            with mounted(lab, device) as folder:
+                for name, seed in [("0", 0), ("1", 1), ("2", 2), ("same", 2)]:
+                    assert (folder / name).read_bytes() == random_bytes(MIB, seed)
     assert total(array, "cache_hits") > 0
 
 
