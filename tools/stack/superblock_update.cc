@@ -1,6 +1,7 @@
 #include "tools/stack/superblock_update.h"
 
 #include <algorithm>
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -9,6 +10,7 @@
 #include "raid/format/bitmap_header.h"
 #include "raid/format/device.h"
 #include "raid/format/placement.h"
+#include "tools/stack/draft_device.h"
 #include "tools/stack/stack.h"
 #include "tools/stack/stopped_member.h"
 #include "tools/stack/uuid_change.h"
@@ -51,8 +53,19 @@ void FitDevice(StoppedMember& member) {
   Superblock& superblock = member.superblock;
   if (member.is_journal() || superblock.metadata() == raid::Metadata::k10)
     return;
-  superblock.data_sectors =
-      member.device->info().size / io::kSectorSize - superblock.data_offset;
+  const io::DeviceInfo& device = member.device->info();
+  uint64_t end = device.size;
+  // These may lie behind the data.
+  for (const raid::ByteRange area :
+       {raid::BadBlockArea(superblock), raid::PplHeaderArea(superblock),
+        raid::BitmapArea(superblock,
+                         superblock.has(raid::kFeatureBitmap) ? 1 : 0,
+                         device)}) {
+    if (area.length > 0 &&
+        area.offset > superblock.data_offset * io::kSectorSize)
+      end = std::min(end, area.offset);
+  }
+  superblock.data_sectors = end / io::kSectorSize - superblock.data_offset;
 }
 
 Task<> DropBitmap(StoppedMember& member) {
@@ -173,6 +186,29 @@ Task<absl::Status> Prepare(const StoppedMember& member, const Superblock& old,
                                       list.bytes(), io::Durability::kDurable));
 }
 
+Task<absl::Status> Commit(const std::vector<StoppedMember>& old,
+                          const std::vector<StoppedMember>& members,
+                          Kind kind) {
+  for (size_t i = 0; i < members.size(); ++i)
+    CO_RETURN_IF_ERROR(co_await Prepare(members[i], old[i].superblock, kind));
+  for (const StoppedMember& member : members)
+    CO_RETURN_IF_ERROR(co_await member.Write());
+  co_return absl::OkStatus();
+}
+
+// Makes the update in memory, and starts the array from that.
+Task<absl::Status> Rehearse(io::Loop& loop, raid::AssembleOptions options,
+                            const std::vector<StoppedMember>& old,
+                            std::vector<StoppedMember> members, Kind kind,
+                            bool force) {
+  for (StoppedMember& member : members) {
+    const auto place = std::ranges::find(options.devices, member.device);
+    *place = member.device = std::make_shared<DraftDevice>(member.device);
+  }
+  CO_RETURN_IF_ERROR(co_await Commit(old, members, kind));
+  co_return (co_await Try(loop, std::move(options), force)).status();
+}
+
 }  // namespace
 
 // But for the UUID, each device is right both before and after its one write.
@@ -183,7 +219,8 @@ Task<absl::Status> UpdateSuperblocks(io::Loop& loop,
   if (update.kind == Kind::kUuid)
     co_return co_await ChangeUuid(loop, std::move(options), update.uuid, force);
   absl::StatusOr<raid::ArrayStatus> array = co_await Try(loop, options, force);
-  // It is for a bitmap that is damaged, which only force gets past.
+  // It is for a bitmap that is damaged, which only force gets past. The
+  // rehearsal finds whatever else is wrong.
   if (update.kind == Kind::kNoBitmap && absl::IsDataLoss(array.status()))
     array = co_await Try(loop, options, /*force=*/true);
   CO_RETURN_IF_ERROR(array.status());
@@ -192,12 +229,9 @@ Task<absl::Status> UpdateSuperblocks(io::Loop& loop,
   std::vector<StoppedMember> members = old;
   for (StoppedMember& member : members)
     CO_RETURN_IF_ERROR(co_await Edit(member, update, *array));
-  for (size_t i = 0; i < members.size(); ++i)
-    CO_RETURN_IF_ERROR(
-        co_await Prepare(members[i], old[i].superblock, update.kind));
-  for (const StoppedMember& member : members)
-    CO_RETURN_IF_ERROR(co_await member.Write());
-  co_return absl::OkStatus();
+  CO_RETURN_IF_ERROR(co_await Rehearse(loop, std::move(options), old, members,
+                                       update.kind, force));
+  co_return co_await Commit(old, members, update.kind);
 }
 
 }  // namespace nbdraid::tools

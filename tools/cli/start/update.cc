@@ -131,10 +131,15 @@ absl::Status ApplyUpdate(const Command& command, ServerOptions& options) {
         {{.kind = Claim::Kind::kArray, .id = raid::FormatUuid(update.uuid)}}));
   }
   RETURN_IF_ERROR(AsFailure(loop->Run(Update(*loop, options, update))));
-  if (update.kind == Kind::kUuid && !options.quiet) {
+  if (update.kind != Kind::kUuid) return absl::OkStatus();
+  // So that the assembly passes over a failed device, which has the old one.
+  options.shape.uuid = update.uuid;
+  if (!options.quiet) {
     Say(absl::StrCat(options.name, " now has the UUID ",
                      raid::FormatUuid(update.uuid),
-                     "; change it in any configuration file too"));
+                     "; change it in any configuration file too. A device that "
+                     "is failed or missing keeps the old one, and can only "
+                     "come back by --force --add"));
   }
   return absl::OkStatus();
 }
