@@ -82,6 +82,74 @@ def test_a_line_of_the_users_is_left_alone(lab):
         assert [content for name, content in files(lab).items() if name.startswith("etc/nbdraid")] == [text]
 
 
+def test_a_line_of_the_users_takes_the_place_of_ours(lab):
+    lab.create(f"--uuid={UUID}")
+    lab.run("--enable", "md0")
+    put(lab, "etc/nbdraid/nbdraid.conf.d/z.conf", f"ARRAY /dev/md0 UUID={UUID} listen=192.0.2.1:10809\n")
+    assert "_netdev" in lab.run("--enable", "md0").stdout
+    assert [name for name in files(lab) if name.startswith("etc/nbdraid")] == ["etc/nbdraid/nbdraid.conf.d/z.conf"]
+
+
+def test_two_arrays_of_one_name_are_not_guessed_between(lab):
+    put(lab, "etc/nbdraid/nbdraid.conf", f"ARRAY /dev/md0 UUID={UUID}\nARRAY /dev/md0 UUID={'1' * 32}\n")
+    assert "conf:2: another array is called md0" in lab.run("--enable", "md0", status=1).stderr
+
+
+def test_a_line_of_mdadms_that_lists_its_devices_becomes_a_comment(lab):
+    lab.create()
+    lab.create(name="md1")
+    others = f"ARRAY /dev/md1 devices={lab.dir}/md1-d*.img"
+    mdadm_conf = put(lab, "etc/mdadm/mdadm.conf", f"ARRAY /dev/md0 devices={lab.dir}/d*.img\n{others}\n")
+    lab.run("--enable", "md0")
+    first, second, _ = mdadm_conf.read_text().splitlines()
+    assert first.startswith("#") and second == others
+
+
+@pytest.mark.parametrize("text", ["", "MAILADDR root\n"])
+def test_a_linked_mdadm_conf_stays_a_link(lab, text):
+    array = lab.create()
+    target = put(lab, "etc/mdadm/real.conf", text)
+    target.with_name("mdadm.conf").symlink_to(target)
+    before = files(lab)
+    lab.run("--enable", "md0")
+    assert "<ignore>" in target.read_text()
+    array.stop()
+    lab.run("--disable", "md0")
+    assert files(lab) == before
+
+
+def test_an_array_that_is_disabled_while_it_runs_still_stops_after_its_mounts(lab):
+    lab.create()
+    lab.run("--enable", "md0")
+    drop_in = "systemd/system/nbdraid-disk@md0.service.d/enabled.conf"
+    order = files(lab)[f"etc/{drop_in}"]
+    assert "Before=blockdev@dev-nbdraid-md0.target" in order
+    lab.run("--disable", "md0")
+    assert files(lab) == {f"run/{drop_in}": order}
+
+
+@pytest.mark.needs_loop_devices
+def test_a_volume_is_not_enabled_under_a_name_of_the_kernels(lab):
+    disk, journal = (lab.loop_device(path) for path in lab.disks(2, 32 * MIB))
+    lab.run("--build", "vol", disk)
+    lab.run("vol", "--add-journal", journal)
+    links = lab.dir / "root/dev/disk/by-id"
+    links.mkdir(parents=True)
+    for name, device in ("ata-data", disk), ("nvme-log", journal):
+        before = files(lab)
+        assert f"{device} may be another disk" in lab.run("--enable", "vol", status=1).stderr
+        assert files(lab) == before
+        (links / name).symlink_to(device)
+    lab.run("--enable", "vol")
+    config = lab.dir / "root/etc/nbdraid/nbdraid.conf.d/vol.enabled.conf"
+    assert f"volume={links}/ata-data devices={links}/nvme-log" in config.read_text()
+    Array(lab, "vol").write(DATA)
+    lab.run("--enable", "vol")
+    lab.run("--stop", "vol")
+    lab.run("--assemble", "--scan", f"--config={config}")
+    assert Array(lab, "vol").read(MIB) == DATA
+
+
 def test_the_unit_waits_for_the_network_and_for_the_folders_of_files(lab):
     folder = lab.dir / f"100% {AWKWARD}"
     folder.mkdir()
@@ -136,6 +204,14 @@ def test_incremental_starts_the_array_with_its_last_device(lab):
         assert array.read(MIB) == DATA and array.get("degraded") == "0"
         assert "is running" in lab.run("-I", "--config=test.conf", array.members[0]).stderr
         array.stop()
+
+
+def test_incremental_forgets_what_came_before_the_last_start(lab):
+    array = stopped_array(lab)
+    for device in array.members:
+        lab.run("-I", "--config=test.conf", device)
+    lab.assemble(*array.devices).stop()
+    assert "still waits for" in lab.run("-I", "--config=test.conf", array.journal).stderr
 
 
 def test_incremental_starts_degraded_only_when_told_or_when_it_was(lab):

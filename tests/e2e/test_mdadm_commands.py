@@ -8,7 +8,7 @@ import struct
 
 import pytest
 import superblock
-from harness import MIB, Array, digests, random_bytes, wait_for
+from harness import MIB, Array, digests, free_port, random_bytes, wait_for
 
 DATA = random_bytes(MIB)
 NEW_UUID = "01234567:89abcdef:01234567:89abcdef"
@@ -50,6 +50,19 @@ def test_update_uuid_keeps_dirty_data_and_every_device(lab, bitmap):
     assert array.read(MIB) == DATA
     assert array.detail()["cache"]["failure"] == ""
     assert [examined(lab, device, "Array UUID") for device in array.devices] == [NEW_UUID] * len(array.devices)
+
+
+def test_update_uuid_leaves_a_failed_member_behind(lab):
+    array = lab.create()
+    old, failed = array.detail()["uuid"], array.members[0]
+    array.manage("--fail", failed)
+    array.write(DATA)
+    array.stop()
+    lab.assemble("--update=uuid", f"--uuid={NEW_UUID}", "--run", *array.devices)
+    assert (array.detail()["uuid"], array.get("degraded"), array.read(MIB)) == (NEW_UUID, "1", DATA)
+    assert examined(lab, failed, "Array UUID") == old
+    array.manage("--force", "--add", failed)
+    assert (array.mismatches(), array.get("degraded"), array.read(MIB)) == (0, "0", DATA)
 
 
 def test_a_scan_takes_back_a_uuid_change_that_was_cut_off(lab):
@@ -106,6 +119,16 @@ def test_update_devicesize(lab):
     assert array.read(MIB) == DATA
 
 
+def test_update_devicesize_stops_at_a_bad_block_list_behind_the_data(lab):
+    array = stopped(lab)
+    member = array.members[0]
+    superblock.write_at(member, 20 * MIB, b"\xff" * 4 * MIB)
+    superblock.edit(member, bad_block_offset=(20 * MIB - superblock.OFFSET) // 512)
+    lab.assemble("--update=devicesize", *array.devices)
+    assert examined(lab, member, "Avail Dev Size") == str(19 * MIB // 512)
+    assert (array.get("degraded"), array.read(MIB)) == ("0", DATA)
+
+
 def test_update_no_bitmap_gets_past_a_damaged_one(lab):
     array = stopped(lab, "--bitmap=internal", journal=False)
     for member in array.members:
@@ -113,6 +136,29 @@ def test_update_no_bitmap_gets_past_a_damaged_one(lab):
     lab.run("--assemble", "md0", *array.devices, status=1)
     lab.assemble("--update=no-bitmap", *array.devices)
     assert (array.detail()["consistency_policy"], array.read(MIB)) == ("resync", DATA)
+
+
+def test_update_no_bitmap_gets_past_nothing_else(lab):
+    array = stopped(lab, "--bitmap=internal", journal=False)
+    for member in array.members:
+        superblock.write_at(member, 8192, b"junk")
+    superblock.write_at(array.members[0], superblock.OFFSET + 32, b"junk")
+    before = digests(array.devices)
+    assert "d0.img" in lab.run("--assemble", "md0", "--update=no-bitmap", *array.devices, status=1).stderr
+    assert digests(array.devices) == before
+
+
+def test_update_no_ppl(lab):
+    array = stopped(lab, journal=False)
+    for member in array.members:
+        # The log has 8 sectors, and starts 8 behind the superblock.
+        superblock.edit(member, features=superblock.field(member, "features") | 1 << 10, bitmap_offset=8 << 16 | 8)
+    assert examined(lab, array.members[0], "PPL") == "8"
+    assert lab.assemble(*array.devices).detail()["consistency_policy"] == "ppl"
+    array.stop()
+    lab.assemble("--update=no-ppl", *array.devices)
+    assert (array.detail()["consistency_policy"], array.read(MIB)) == ("resync", DATA)
+    assert "PPL" not in lab.tool("mdadm", "--examine", *array.members).stdout
 
 
 def test_update_drops_and_adds_the_bad_block_list(lab):
@@ -293,6 +339,21 @@ def test_a_mistake_for_one_array_leaves_the_others_alone(lab):
     array.stop()
     assert "test.conf:2: " in lab.run("--assemble", "--scan", config, status=1).stderr
     assert running(lab) == ["md0"]
+
+
+def test_a_line_of_ours_with_a_broken_uuid_does_not_leave_its_array_to_the_scan(lab):
+    array = stopped(lab)
+    config = configure(lab, f"ARRAY md0 UUID={array.uuid[:-1]} journal_mode=write-back")
+    assert "nothing identifies" in lab.run("--assemble", "--scan", config, status=1).stderr
+    assert running(lab) == []
+
+
+@pytest.mark.parametrize("text", [" tls-pks=keys", "\ntls-psk=keys"])
+def test_a_misspelt_tag_keeps_an_array_off_the_network(lab, text):
+    config = configure(lab, f"ARRAY md0 UUID={stopped(lab).uuid}{text}")
+    listen = f"--listen=127.0.0.1:{free_port()}"
+    assert "understood in full" in lab.run("--assemble", "--scan", config, listen, status=1).stderr
+    assert running(lab) == []
 
 
 @pytest.mark.parametrize(

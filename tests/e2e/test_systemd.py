@@ -124,10 +124,15 @@ nbdraid --detail --test md0 my-data
 journalctl --boot -u 'nbdraid-disk@*' >/run/log.txt
 grep 'my-data: waiting up to 600 s for the member of slot 2' /run/log.txt
 grep 'md2: gave up waiting for the member of slot 2' /run/log.txt
-if grep 'md0: waiting' /run/log.txt; then exit 1; fi
+if grep -e 'md0: waiting' -e 'is not among' /run/log.txt; then exit 1; fi
 [[ -z $(systemctl --failed --plain --no-legend 'nbdraid*' 'srv-*' 'systemd-fsck*') ]]
 """
 KILL_ALL = """
+first=$(server)
+systemctl kill --signal=KILL --kill-whom=main nbdraid-disk@md0  # That is the keeper.
+while [[ $(server) == "$first" ]]; do sleep 1; done
+writes after-killing-the-keeper
+until systemctl is-active nbdraid-disk@md0; do sleep 1; done
 systemctl kill --signal=KILL nbdraid-disk@md0
 writes after-killing-the-unit
 until systemctl is-active nbdraid-disk@md0; do sleep 1; done
@@ -137,6 +142,7 @@ REPLUG = """
 umount /srv/my-data
 nbdraid --stop my-data
 udevadm trigger --settle --action=change /dev/vd[e-g]
+systemd-run --wait true  # Like any service, it pulls in local-fs.target.
 if systemctl is-active nbdraid-disk@my-data; then exit 1; fi
 udevadm trigger --settle --action=add /dev/vd[e-g]
 until systemctl is-active nbdraid-disk@my-data; do sleep 1; done
@@ -150,7 +156,9 @@ nbdraid --disable md0
 udevadm trigger --settle --action=add /dev/vd[a-d]
 if systemctl is-active nbdraid-disk@md0; then exit 1; fi
 grep '^md.*vda' /proc/mdstat
-[[ $(grep -c -e '-u -k all' /var/initramfs-updates) == 4 ]]
+nbdraid --disable md2  # It is mounted.
+echo kept >/srv/md2/disabled
+[[ $(grep -c -e '-u -k all' /var/initramfs-updates) == 5 ]]
 """
 
 
@@ -168,7 +176,9 @@ def test_boots_with_a_whole_array_a_late_disk_and_a_missing_one(lab, deb, kernel
     machine.check_shutdown(disks[:4], "last")
     machine.check_shutdown(disks[4:7], "by-hand")
     machine.check_shutdown(disks[7:9], "last")
-    machine.boot(DISABLE, disks[:9])
+    console = machine.boot(DISABLE, disks[:9])
+    assert console.index("Unmounted srv-md2.mount") < console.index("Stopping nbdraid-disk@md2")
+    machine.check_shutdown(disks[7:9], "disabled")
 
 
 @slow

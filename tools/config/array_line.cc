@@ -155,6 +155,7 @@ class LineReader {
       if (absl::IsNotFound(status))
         return PassOverUnknown(
             word, "it is neither a tag nor an attribute; see nbdraid.conf(5)");
+      has_own_tags_ = true;
       if (!status.ok()) array_.mistake.Update(Problem(word, status.message()));
     } else if (!status.ok()) {
       return PassOver(word, status.message());
@@ -162,10 +163,7 @@ class LineReader {
     seen_.insert(tag->name);
   }
 
-  // A misspelt tls-psk= must not put an array on the network without TLS.
-  void Finish() {
-    if (!array_.listen.empty()) array_.mistake.Update(unknown_);
-  }
+  bool has_own_tags() const { return has_own_tags_; }
 
  private:
   static absl::Status Problem(const Word& word, absl::string_view why) {
@@ -190,9 +188,7 @@ class LineReader {
   }
 
   void PassOverUnknown(const Word& word, absl::string_view why) {
-    unknown_.Update(Problem(
-        word,
-        absl::StrCat(why, "; a line with listen= must be understood in full")));
+    array_.NoteUnknownWord(Problem(word, why));
     PassOver(word, why);
   }
 
@@ -200,7 +196,7 @@ class LineReader {
   const std::string& folder_;
   Notices& notices_;
   std::set<std::string> seen_;
-  absl::Status unknown_;
+  bool has_own_tags_ = false;
 };
 
 // For a line that does not say what to call its array.
@@ -238,17 +234,28 @@ std::optional<ArrayConfig> ParseArray(const Statement& statement,
   ArrayConfig array{.origin = statement.front().origin};
   LineReader reader(array, folder, notices);
   for (const Word& word : std::span(statement).subspan(1)) reader.Read(word);
-  reader.Finish();
+  if (!array.listen.empty()) array.mistake.Update(array.unknown_word);
   if (array.ignored) array.foreign = "it is marked <ignore>";
   if (array.name.empty()) array.name = DerivedName(array);
-  if (array.uuid || !array.superblock_name.empty() || !array.devices.empty() ||
-      !array.volume.empty() || (!array.foreign.empty() && !array.ignored)) {
+  if (array.identified() || (!array.foreign.empty() && !array.ignored))
+    return array;
+  constexpr absl::string_view kWhy =
+      "nothing identifies this array; add its UUID=, which --detail --scan "
+      "prints";
+  // Without the line, a scan might find the array and start it without those.
+  if (reader.has_own_tags() && !array.ignored) {
+    array.mistake.Update(statement.front().Error(kWhy));
     return array;
   }
-  notices.Add(statement.front(),
-              "passing over ARRAY: nothing identifies this array; add its "
-              "UUID=, which --detail --scan prints");
+  notices.Add(statement.front(), absl::StrCat("passing over ARRAY: ", kWhy));
   return std::nullopt;
+}
+
+void ArrayConfig::NoteUnknownWord(const absl::Status& problem) {
+  unknown_word.Update(absl::InvalidArgumentError(absl::StrCat(
+      problem.message(),
+      "; the line of an array that listens must be understood in full")));
+  if (!listen.empty()) mistake.Update(unknown_word);
 }
 
 bool ArrayConfig::Matches(const raid::Uuid& its_uuid,

@@ -26,6 +26,12 @@ struct ArrayConfig {
   // Whether a superblock has the line's UUID and name, of which it may give
   // either or none. "data" matches "host:data".
   bool Matches(const raid::Uuid& its_uuid, absl::string_view its_name) const;
+  void NoteUnknownWord(const absl::Status& problem);
+  // Whether it says which array is meant.
+  bool identified() const {
+    return uuid || !superblock_name.empty() || !devices.empty() ||
+           !volume.empty();
+  }
 
   std::string origin;  // "file:line"
   std::string name;    // "md0", also for /dev/md0 and /dev/md/0.
@@ -34,6 +40,9 @@ struct ArrayConfig {
   bool ignored = false;  // It is marked <ignore>, and foreign too.
   // What is wrong with the line, and keeps this array alone from starting.
   absl::Status mistake;
+  // The first word that was not understood. That is a mistake if the array is
+  // to listen on TCP, since it may be a misspelt tls-psk=.
+  absl::Status unknown_word;
 
   std::optional<raid::Uuid> uuid;
   std::string superblock_name;
@@ -65,7 +74,8 @@ struct ArrayConfig {
 absl::StatusOr<std::string> ParseSetting(const Tag& tag);
 
 // Relative paths in the statement are from `folder`. Nothing if it identifies
-// no array. The name is empty if the line gives no hint of one.
+// no array and has only mdadm's tags. The name is empty if the line gives no
+// hint of one.
 std::optional<ArrayConfig> ParseArray(const Statement& statement,
                                       const std::string& folder,
                                       Notices& notices);

@@ -145,10 +145,8 @@ class Reader {
                      "line to continue the one above");
     notices_.Add(keyword, why);
     // It may be the tls-psk= of the line above.
-    if (absl::StrContains(keyword.text, '=') && !config_.arrays.empty() &&
-        !config_.arrays.back().listen.empty()) {
-      config_.arrays.back().mistake.Update(keyword.Error(why));
-    }
+    if (absl::StrContains(keyword.text, '=') && !config_.arrays.empty())
+      config_.arrays.back().NoteUnknownWord(keyword.Error(why));
   }
 
   void AddHomehost(const std::string& host) {

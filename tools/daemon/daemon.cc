@@ -16,6 +16,7 @@
 #include "tools/daemon/commands.h"
 #include "tools/daemon/report.h"
 #include "tools/daemon/startup.h"
+#include "tools/launch/arrivals.h"
 #include "tools/launch/background.h"
 #include "tools/launch/run_directory.h"
 #include "tools/output/terminal.h"
@@ -169,6 +170,7 @@ void Daemon::Announce() {
   if (const auto device = attachment_->device(); device && options_.attach)
     Print(device->path() + "\n");
   LOG(INFO) << started;
+  ForgetArrivals(options_.name);
   succession_.Refresh();
   succession_.NoteReady();
   process_.Ready(directory_->PathOf(kLogFile));

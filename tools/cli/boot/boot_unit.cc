@@ -8,6 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
+#include "io/status_macros.h"
 
 namespace nbdraid::tools {
 namespace {
@@ -124,6 +125,15 @@ void BootUnit::Uninstall(FileChanges& changes) const {
   changes.Remove(WantedBy(kNetworkTarget));
   changes.Remove(ServiceDropIn());
   changes.Remove(DeviceDropIn());
+}
+
+absl::Status BootUnit::KeepOrderUntilShutdown(FileChanges& changes) const {
+  ASSIGN_OR_RETURN(std::string text, ReadSystemFile(ServiceDropIn()));
+  if (text.empty()) return absl::OkStatus();
+  changes.Write(SystemPath("/run/systemd/system") /
+                    ServiceDropIn().lexically_relative(UnitFolder()),
+                std::move(text));
+  return absl::OkStatus();
 }
 
 std::string BootUnit::FstabLine(const BootNeeds& needs) const {

@@ -34,6 +34,9 @@ class BootUnit {
 
   void Install(const BootNeeds& needs, FileChanges& changes) const;
   void Uninstall(FileChanges& changes) const;
+  // For a unit that is uninstalled while it runs: it must still stop after the
+  // mounts on it, and before those under it.
+  absl::Status KeepOrderUntilShutdown(FileChanges& changes) const;
 
   // The line that mounts the array, with its line end.
   std::string FstabLine(const BootNeeds& needs) const;

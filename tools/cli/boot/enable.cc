@@ -11,12 +11,15 @@
 #include "io/system/open_device.h"
 #include "io/system/socket.h"
 #include "tools/cli/boot/boot_unit.h"
+#include "tools/cli/boot/lasting_name.h"
 #include "tools/cli/boot/mdadm_conf.h"
 #include "tools/cli/boot/modes.h"
 #include "tools/cli/boot/system_files.h"
 #include "tools/cli/client/client.h"
+#include "tools/cli/devices/device_header.h"
 #include "tools/config/config.h"
 #include "tools/config/devices.h"
+#include "tools/launch/handover.h"
 #include "tools/launch/run_directory.h"
 #include "tools/output/terminal.h"
 
@@ -57,10 +60,15 @@ absl::StatusOr<std::optional<ArrayConfig>> RunningLine(
 
 // Leaves out what may have changed by the next boot: the names of disks, the
 // shape, and settings, which would override those saved on the devices.
-std::string LastingLine(ArrayConfig line) {
+absl::StatusOr<std::string> LastingLine(ArrayConfig line) {
   line.devices = ExpandPatterns(line.devices);
-  if (line.volume.empty() &&
-      (std::erase_if(line.devices, IsDisk) > 0 || line.devices.empty())) {
+  if (!line.volume.empty()) {
+    // It has no superblock to be found by.
+    ASSIGN_OR_RETURN(line.volume, LastingName(line.volume));
+    for (std::string& device : line.devices) {
+      ASSIGN_OR_RETURN(device, LastingName(device));
+    }
+  } else if (std::erase_if(line.devices, IsDisk) > 0 || line.devices.empty()) {
     line.devices.emplace_back(kPartitions);
   }
   line.superblock_name = line.level = line.metadata = "";
@@ -120,6 +128,20 @@ std::vector<fs::path> MdadmFiles() {
   return files;
 }
 
+// Nothing for a plain volume.
+std::optional<HiddenArray> ToHide(const ArrayConfig& line) {
+  if (!line.uuid) return std::nullopt;
+  const auto is_among = [uuid =
+                             *line.uuid](const std::vector<std::string>& list) {
+    return std::ranges::any_of(
+        ReadMembers(ExpandPatterns(list)).value_or(std::vector<ArrayMember>()),
+        [&](const ArrayMember& one) {
+          return one.superblock.array_uuid == uuid;
+        });
+  };
+  return HiddenArray{line.name, *line.uuid, line.superblock_name, is_among};
+}
+
 // Hides the array from mdadm, or with nothing to hide undoes that. Gives
 // whether any file has or had our edits.
 absl::StatusOr<bool> EditMdadmFiles(const std::string& name,
@@ -134,7 +156,7 @@ absl::StatusOr<bool> EditMdadmFiles(const std::string& name,
     if (hidden && file == files.front()) text = WithIgnoreLine(text, *hidden);
     if (text == before) continue;
     concerned = true;
-    if (text.empty()) {
+    if (std::error_code error; text.empty() && !fs::is_symlink(file, error)) {
       changes.Remove(file);
     } else {
       changes.Write(file, text);
@@ -162,34 +184,42 @@ absl::Status Commit(const Command& command, const FileChanges& changes,
                    "mdadm.conf until that command succeeds"));
 }
 
-// The configuration's line for the array, or null.
-absl::StatusOr<const ArrayConfig*> ConfiguredLine(
-    const Config& config, const std::string& name,
-    const std::optional<ArrayConfig>& running) {
+bool IsOwnLine(const ArrayConfig& line) {
+  return line.origin.starts_with(OwnConfigFile(line.name).string() + ":");
+}
+
+// The first line that the user has for the array, or else ours, or null.
+absl::StatusOr<const ArrayConfig*> ConfiguredLine(const Config& config,
+                                                  const std::string& name) {
   const ArrayConfig* found = nullptr;
   for (const ArrayConfig& line : config.arrays) {
-    if (!line.foreign.empty()) continue;
-    const bool same_name = line.name == name;
-    if (same_name) {
-      RETURN_IF_ERROR(AsFailure(line.mistake));
-      found = &line;
-    }
-    if (!running) continue;
-    const bool same_array =
-        line.uuid ? line.uuid == running->uuid
-        : line.volume.empty()
-            ? same_name && running->uuid &&
-                  line.Matches(*running->uuid, running->superblock_name)
-            : io::DeviceIdentity(line.volume) ==
-                  io::DeviceIdentity(running->volume);
-    if (same_name != same_array) {
-      return absl::FailedPreconditionError(absl::StrCat(
-          line.origin, ": ",
-          same_name ? "another array is called " : "the array is called ",
-          line.name, " there; change that line, or --disable ", line.name));
-    }
+    if (!line.foreign.empty() || line.name != name) continue;
+    RETURN_IF_ERROR(AsFailure(line.mistake));
+    if (found == nullptr || IsOwnLine(*found)) found = &line;
   }
   return found;
+}
+
+// A boot takes the first line that works, so all with the array's name must be
+// for that array, and no other may be.
+absl::Status CheckLines(const Config& config, const ArrayConfig& array) {
+  for (const ArrayConfig& line : config.arrays) {
+    if (!line.foreign.empty()) continue;
+    const bool same_name = line.name == array.name;
+    const bool same_array =
+        line.uuid ? line.uuid == array.uuid
+        : line.volume.empty()
+            ? same_name && array.uuid &&
+                  line.Matches(*array.uuid, array.superblock_name)
+            : line.volume == array.volume ||
+                  IsAmongDevices(line.volume, {array.volume});
+    if (same_name == same_array) continue;
+    return absl::FailedPreconditionError(absl::StrCat(
+        line.origin, ": ",
+        same_name ? "another array is called " : "the array is called ",
+        line.name, " there; change that line, or --disable ", line.name));
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace
@@ -202,29 +232,28 @@ Outcome RunEnable(const Command& command) {
   RETURN_IF_ERROR(AsFailure(config.status()));
   ASSIGN_OR_RETURN(const std::optional<ArrayConfig> running, RunningLine(name));
   ASSIGN_OR_RETURN(const ArrayConfig* configured,
-                   ConfiguredLine(*config, name, running));
+                   ConfiguredLine(*config, name));
   if (!running && (configured == nullptr ||
                    (!configured->uuid && configured->volume.empty()))) {
     return absl::FailedPreconditionError(
         absl::StrCat(name, " is not running, and ", config->path,
                      " does not give its UUID; assemble it first"));
   }
+  const ArrayConfig& known = running ? *running : *configured;
+  RETURN_IF_ERROR(CheckLines(*config, known));
 
   FileChanges changes;
-  const ArrayConfig& known = running ? *running : *configured;
-  std::optional<HiddenArray> hidden;
-  if (known.uuid) hidden = {name, *known.uuid, known.superblock_name};
   ASSIGN_OR_RETURN(const bool concerns_mdadm,
-                   EditMdadmFiles(name, hidden, changes));
-  const fs::path own_file = OwnConfigFile(name);
-  const bool writes_line =
-      running && (configured == nullptr ||
-                  configured->origin.starts_with(own_file.string() + ":"));
+                   EditMdadmFiles(name, ToHide(known), changes));
+  const bool has_users_line = configured != nullptr && !IsOwnLine(*configured);
+  const bool writes_line = running && !has_users_line;
+  if (has_users_line) changes.Remove(OwnConfigFile(name));
   if (writes_line) {
-    changes.Write(own_file,
+    ASSIGN_OR_RETURN(const std::string line, LastingLine(*running));
+    changes.Write(OwnConfigFile(name),
                   absl::StrCat("# nbdraid --enable rewrites this file. To edit "
                                "the line, move it to ",
-                               kConfig, ".\n", LastingLine(*running), "\n"));
+                               kConfig, ".\n", line, "\n"));
   }
   const BootNeeds needs = NeedsOf(command, writes_line ? *running : *configured,
                                   running ? ExpandPatterns(running->devices)
@@ -245,6 +274,8 @@ Outcome RunDisable(const Command& command) {
   const BootUnit unit(name);
   const bool was_enabled = unit.enabled();
   FileChanges changes;
+  if (Call::Connect(name).ok() || IsKept(name))
+    RETURN_IF_ERROR(unit.KeepOrderUntilShutdown(changes));
   unit.Uninstall(changes);
   changes.Remove(OwnConfigFile(name));
   ASSIGN_OR_RETURN(const bool concerns_mdadm,

@@ -1,8 +1,4 @@
-#include <sys/stat.h>
-
 #include <algorithm>
-#include <filesystem>
-#include <system_error>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
@@ -16,53 +12,11 @@
 #include "tools/cli/start/arrival.h"
 #include "tools/cli/start/modes.h"
 #include "tools/config/config.h"
-#include "tools/launch/run_directory.h"
+#include "tools/launch/arrivals.h"
 #include "tools/output/terminal.h"
 
 namespace nbdraid::tools {
 namespace {
-
-namespace fs = std::filesystem;
-
-// The devices that have come since the array was last started, as links in a
-// folder. Calls need no lock: each adds its own before it looks, so the last
-// one sees them all.
-class Arrivals {
- public:
-  Arrivals(const fs::path& run_directory, const std::string& array)
-      : run_directory_(run_directory),
-        folder_(run_directory / ".incremental" / array) {}
-
-  absl::Status Add(const raid::Superblock& superblock,
-                   const std::string& device) const {
-    mkdir(run_directory_.c_str(), S_IRWXU);
-    const fs::path link = folder_ / raid::FormatUuid(superblock.device_uuid);
-    std::error_code error;
-    fs::create_directories(folder_, error);
-    if (!error) fs::remove(link, error);
-    if (!error) fs::create_symlink(device, link, error);
-    if (!error || error == std::errc::file_exists) return absl::OkStatus();
-    return absl::UnavailableError(
-        absl::StrCat("cannot make ", link.string(), ": ", error.message()));
-  }
-
-  std::vector<std::string> Devices() const {
-    std::vector<std::string> devices;
-    std::error_code error;
-    for (const fs::path& link : fs::directory_iterator(folder_, error))
-      devices.push_back(fs::read_symlink(link, error));
-    return devices;
-  }
-
-  void Clear() const {
-    std::error_code ignored;
-    fs::remove_all(folder_, ignored);
-  }
-
- private:
-  fs::path run_directory_;
-  fs::path folder_;
-};
 
 Outcome Start(const Command& command, const std::string& array) {
   if (!command.config && SystemdIsInCharge()) {
@@ -89,18 +43,14 @@ Outcome Admit(const Command& command, io::SystemLoop& loop,
     return tell(" belongs to ", array.name,
                 ", which is running; --re-add takes it if it is missing there");
   }
-  ASSIGN_OR_RETURN(const std::string run_directory, RunDirectory());
-  const Arrivals arrivals(run_directory, array.name);
-  RETURN_IF_ERROR(arrivals.Add(superblock, device));
-  const std::vector<std::string> absent =
-      AbsenteesAmong(loop, array, arrivals.Devices());
+  ASSIGN_OR_RETURN(const std::vector<std::string> arrived,
+                   NoteArrival(array.name, superblock.device_uuid, device));
+  const std::vector<std::string> absent = AbsenteesAmong(loop, array, arrived);
   if (!absent.empty() && !command.server.run) {
     return tell(" belongs to ", array.name, ", which still waits for ",
                 absl::StrJoin(absent, ", "));
   }
-  ASSIGN_OR_RETURN(const int status, Start(command, array.name));
-  if (status == kExitSuccess) arrivals.Clear();
-  return status;
+  return Start(command, array.name);
 }
 
 // Whether an assembly of the array would look at the device.
@@ -124,7 +74,7 @@ Outcome RunIncremental(const Command& command) {
   for (const ArrayConfig& array : config->arrays) {
     const bool wanted = command.config || BootUnit(array.name).enabled();
     if (!wanted || !array.foreign.empty() || !array.volume.empty() ||
-        !MayHold(*config, array, device)) {
+        !array.identified() || !MayHold(*config, array, device)) {
       continue;
     }
     if (const auto superblock = SuperblockFor(*loop, array, device))

@@ -10,6 +10,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/strip.h"
 #include "tools/config/array_line.h"
+#include "tools/config/devices.h"
 #include "tools/config/syntax.h"
 #include "tools/launch/server_options.h"
 
@@ -56,13 +57,15 @@ bool IsLineOf(absl::string_view text, const HiddenArray& array) {
   for (const Word& word : words) {
     const Tag tag = ParseTag(word).value_or(Tag{});
     if (tag.name == "name") line.superblock_name = tag.value;
-    if (tag.name == "uuid") {
-      const absl::StatusOr<raid::Uuid> uuid = ParseUuid(tag.value);
-      return uuid.ok() && *uuid == array.uuid;
+    if (tag.name == "devices") line.devices = SplitPatterns(tag.value);
+    // mdadm passes over one that is malformed.
+    if (const absl::StatusOr<raid::Uuid> uuid = ParseUuid(tag.value);
+        tag.name == "uuid" && uuid.ok()) {
+      return *uuid == array.uuid;
     }
   }
-  return !line.superblock_name.empty() &&
-         line.Matches(array.uuid, array.superblock_name);
+  return line.identified() && line.Matches(array.uuid, array.superblock_name) &&
+         (line.devices.empty() || array.is_among(line.devices));
 }
 
 }  // namespace

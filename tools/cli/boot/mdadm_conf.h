@@ -3,7 +3,9 @@
 
 // The edit of mdadm.conf that keeps Linux's md off an array's disks.
 
+#include <functional>
 #include <string>
+#include <vector>
 
 #include "absl/strings/string_view.h"
 #include "raid/format/superblock.h"
@@ -15,6 +17,8 @@ struct HiddenArray {
   std::string name;
   raid::Uuid uuid{};
   std::string superblock_name;
+  // Whether any of its devices matches one of these patterns.
+  std::function<bool(const std::vector<std::string>&)> is_among;
 };
 
 // Turns the ARRAY statements that match into comments. mdadm heeds no line if

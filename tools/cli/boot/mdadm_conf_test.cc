@@ -9,7 +9,10 @@ namespace {
 HiddenArray Data() {
   return {.name = "data",
           .uuid = *ParseUuid("5f0c1a2b:7d3e4f60:8192a3b4:c5d6e7f8"),
-          .superblock_name = "box:data"};
+          .superblock_name = "box:data",
+          .is_among = [](const std::vector<std::string>& patterns) {
+            return patterns.back() == "/dev/ours";
+          }};
 }
 
 std::string Hide(absl::string_view text, const HiddenArray& array = Data()) {
@@ -38,6 +41,19 @@ TEST(MdadmConf, CommentsOutEveryLineOfTheArrayAndNoOther) {
       "ARRAY <ignore> UUID=5f0c1a2b:7d3e4f60:8192a3b4:c5d6e7f8 "
       "# by nbdraid --enable data\n");
   EXPECT_EQ(WithoutOurEdits(Hide(text), "data"), text);
+}
+
+TEST(MdadmConf, ALineWithNoUuidMustMatchInAllThatItGives) {
+  for (const auto& [tags, ours] : {std::pair{"devices=/dev/x,/dev/ours", true},
+                                   {"name=data devices=/dev/ours", true},
+                                   {"UUID=1234 name=data", true},
+                                   {"devices=/dev/x", false},
+                                   {"name=data devices=/dev/x", false},
+                                   {"name=other devices=/dev/ours", false},
+                                   {"level=raid5", false}}) {
+    const std::string line = std::string("ARRAY /dev/md1 ") + tags;
+    EXPECT_EQ(WithoutArrayLines(line, Data()) != line, ours) << line;
+  }
 }
 
 TEST(MdadmConf, EndsALastLineThatHasNoEnd) {

@@ -148,6 +148,8 @@ Outcome AssembleConfigured(const Command& command, const Config& config,
                      " is not for nbdraid: ", array.foreign));
   }
   RETURN_IF_ERROR(AsFailure(array.mistake));
+  if (!command.server.listen.empty())
+    RETURN_IF_ERROR(AsFailure(array.unknown_word));
   ServerOptions options = command.server;
   ASSIGN_OR_RETURN(options.name, ArrayName(array.name));
   options.run |= !command.no_degraded;

@@ -79,9 +79,10 @@ absl::StatusOr<std::vector<ArrayConfig>> FindUnlistedArrays(
 
 void WarnOfUnlistedDevices(const Config& config, const ArrayConfig& array,
                            const std::vector<std::string>& devices) {
-  if (array.devices.empty() &&
-      (config.devices.empty() ||
-       std::ranges::count(config.devices, std::string(kPartitions)) > 0))
+  const std::vector<std::string>& listed =
+      array.devices.empty() ? config.devices : array.devices;
+  if (listed.empty() ||
+      std::ranges::count(listed, std::string(kPartitions)) > 0)
     return;
   const std::vector<ArrayMember> members =
       ReadMembers(devices).value_or(std::vector<ArrayMember>());
