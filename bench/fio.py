@@ -20,6 +20,7 @@ class Sample:
     median_us: float | None = None
     p99_us: float | None = None
     cpu_seconds_per_gib: float | None = None
+    first_thread_seconds_per_gib: float | None = None
     peak_memory_mib: float | None = None
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import cache
 import chart
+import journal_cost
 import rebuild
 import report
 import scale
@@ -66,7 +67,8 @@ def _run(arguments: argparse.Namespace, folder: Path) -> None:
     def is_wanted(name: str) -> bool:
         return any(fnmatch.fnmatch(name, pattern) for pattern in arguments.rows)
 
-    known = speed.comparisons(rig) + rebuild.comparisons(rig)
+    known = journal_cost.comparisons(rig) + speed.comparisons(rig)
+    known += rebuild.comparisons(rig)
     known += slow_disks.comparisons(rig, is_wanted) + cache.comparisons(rig)
     names = [*(comparison.name for comparison in known), *_CHECKS]
     for pattern in arguments.rows:

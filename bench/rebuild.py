@@ -31,6 +31,23 @@ def _rebuild(rig: Rig, devices: Sequence[Device]) -> Sample:
         return Sample(int(array.get("component_size")) / 1024 / seconds)
 
 
+def _protect_a_tenth(rig: Rig, devices: Sequence[Device]) -> Sample:
+    """Times a rebuild until the last tenth, which alone is in use, is protected."""
+    *members, spare = devices
+    rig.nbdraid("--zero-superblock", *devices, check=False)
+    with (
+        rig.sparse_files(64 * MIB) as (journal,),
+        rig.create(5, [*members, "missing"], journal, in_use=False) as array,
+    ):
+        array.measure(f"--rw=write --offset=90% --offset_align=3m {_STREAM}")
+        start = time.monotonic()
+        rig.nbdraid("md0", "--add", spare)
+        while array.get("unprotected_data") != "0":
+            time.sleep(0.01)
+        seconds = time.monotonic() - start
+        return Sample(int(array.get("component_size")) / 1024 / seconds)
+
+
 def comparisons(rig: Rig) -> list[Comparison]:
     def files() -> list[Path]:
         return rig.disks(*[_MEMBER_BYTES] * 4)
@@ -38,6 +55,10 @@ def comparisons(rig: Rig) -> list[Comparison]:
     def rebuild_slow() -> Sample:
         with rig.slow_disks(files(), iops=200) as disks:
             return _rebuild(rig, disks)
+
+    def protect_slow() -> Sample:
+        with rig.slow_disks(files(), iops=200) as disks:
+            return _protect_a_tenth(rig, disks)
 
     def copy_slow() -> Sample:
         with rig.slow_disks(files()[-2:], iops=200) as disks:
@@ -58,6 +79,13 @@ def comparisons(rig: Rig) -> list[Comparison]:
             rebuild_slow,
             [Contender("nbdcopy", copy_slow)],
             Goal(0.8, 0.8),
+        ),
+        Comparison(
+            "rebuild-tenth",
+            "the same, until a tenth that is in use is protected",
+            protect_slow,
+            [Contender("the whole rebuild", rebuild_slow)],
+            Goal(7.0, 10.0),
         ),
         Comparison(
             "rebuild-files",

@@ -42,7 +42,9 @@ def comparison_table(outcomes: Iterable[Outcome]) -> str:
             " / ".join(number(sample.median_us) for sample in samples),
             " / ".join(number(sample.p99_us) for sample in samples),
             " / ".join(number(sample.cpu_seconds_per_gib) for sample in samples),
+            number(outcome.ours.first_thread_seconds_per_gib),
         ]
 
     header = ["workload", "beside", "ratio", "goal", "MiB/s", "median µs"]
-    return table([*header, "99% µs", "CPU s/GiB"], map(row, outcomes))
+    header += ["99% µs", "CPU s/GiB", "of that, the engine's thread"]
+    return table(header, map(row, outcomes))

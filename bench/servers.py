@@ -24,11 +24,13 @@ class Server:
     pid: int
 
     def measure(self, options: str) -> Sample:
-        before = self._cpu_seconds()
+        before, first_before = self._cpu_seconds(), self._first_thread_seconds()
         sample = fio.on_nbd(self.uri, options)
         cpu_seconds = self._cpu_seconds() - before
+        first_seconds = self._first_thread_seconds() - first_before
         return dataclasses.replace(
             sample,
+            first_thread_seconds_per_gib=first_seconds * GIB / sample.total_bytes,
             cpu_seconds_per_gib=cpu_seconds * GIB / sample.total_bytes,
             peak_memory_mib=self.peak_memory_mib(),
         )
@@ -36,6 +38,10 @@ class Server:
     def peak_memory_mib(self) -> float:
         status = Path(f"/proc/{self.pid}/status").read_text()
         return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+    def _first_thread_seconds(self) -> float:
+        """In nbdraid, that thread runs the engine."""
+        return int(Path(f"/proc/{self.pid}/schedstat").read_text().split()[0]) / 1e9
 
     def _cpu_seconds(self) -> float:
         """Of all threads, io_uring's workers included."""
@@ -116,10 +122,18 @@ class Rig:
                 path.unlink()
 
     def create(
-        self, level: int, members: Sequence[Device], journal: Path, *options: str
+        self,
+        level: int,
+        members: Sequence[Device],
+        journal: Path | None,
+        *options: str,
+        chunk_kib: int = 64,
+        in_use: bool = True,
     ) -> contextlib.AbstractContextManager[Array]:
-        shape = [f"--level={level}", f"--raid-devices={len(members)}", "--chunk=64"]
-        shape += ["--assume-clean", "--run", f"--write-journal={journal}"]
+        shape = [f"--level={level}", f"--raid-devices={len(members)}"]
+        shape += [f"--chunk={chunk_kib}", "--run"]
+        shape += ["--assume-clean"] if in_use else []
+        shape += [f"--write-journal={journal}"] if journal else []
         return self._array("--create", "md0", *shape, *members, *options)
 
     def assemble(self, *arguments: Device) -> contextlib.AbstractContextManager[Array]:

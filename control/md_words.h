@@ -16,6 +16,8 @@ namespace nbdraid::control {
 // list is in the order of its enum.
 inline constexpr std::array<absl::string_view, 2> kJournalModes = {
     "write-through", "write-back"};
+inline constexpr std::array<absl::string_view, 3> kStreamBypasses = {
+    "off", "free", "always"};
 inline constexpr std::array<absl::string_view, 7> kSyncActions = {
     "idle", "frozen", "resync", "recover", "check", "repair", "mend"};
 inline constexpr std::array<absl::string_view, 5> kConsistencyPolicies = {

@@ -53,6 +53,13 @@ Attributes StateAttributes() {
               "brackets. Leaving write-back drains first.",
               &raid::Settings::journal_mode,
               Choice<raid::JournalMode>(kJournalModes)),
+      Setting(
+          "md/stream_bypass",
+          "Which full stripes pass the log by: `off`, `free` (those in free "
+          "space, which is safe) or `always`. After a crash and a lost member, "
+          "`always` may leave the blocks that were being written unreadable.",
+          &raid::Settings::stream_bypass,
+          Choice<raid::StreamBypass>(kStreamBypasses)),
       Setting("md/stripe_cache_size",
               "The size of the stripe cache, in rows of one 4 KiB page for "
               "each member, from 17 to 1048576.",
@@ -92,6 +99,14 @@ Attributes StateAttributes() {
           "md/failed", "1 if more members have failed than the level allows.",
           [](const View& v) -> uint64_t { return v.all.array.failed; },
           "failed"),
+      Number(
+          "md/used_data", "Bytes of the array that are not free space.",
+          [](const View& v) { return v.all.array.used_bytes; }, "used_bytes"),
+      Number(
+          "md/unprotected_data",
+          "Those of them that have less than the level's full redundancy.",
+          [](const View& v) { return v.all.array.unprotected_bytes; },
+          "unprotected_bytes"),
       Number(
           "md/bad_rows",
           "Rows that bad blocks have cost some or all of their redundancy.",

@@ -89,6 +89,8 @@ Attributes StatsAttributes() {
       Counter("discards", "Blocks trimmed by clients.", &Counters::discards),
       Counter("full_stripe_writes", "Rows written whole, with no reads.",
               &Counters::full_stripe_rows),
+      Counter("streamed_rows", "Those of them that passed the log by.",
+              &Counters::streamed_rows),
       Counter("read_modify_writes",
               "Rows whose parity came from their old data and parity.",
               &Counters::read_modify_write_rows),

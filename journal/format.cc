@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "glog/logging.h"
 #include "io/crc32c.h"
 #include "io/little_endian.h"
 
@@ -28,6 +29,17 @@ constexpr size_t kVouchAt = io::kPageSize - sizeof(uint32_t);
 constexpr size_t kSizeAt = 4;
 constexpr size_t kSectorAt = 8;
 constexpr size_t kPageChecksumsAt = 16;
+
+// Offsets in a note.
+constexpr size_t kChecksumCountAt = 2;
+constexpr size_t kFirstRowAt = 4;
+constexpr size_t kRowsAt = 12;
+constexpr size_t kNoteChecksumsAt = 20;
+
+constexpr size_t NoteBytes(size_t checksums) {
+  return kNoteChecksumsAt + checksums * sizeof(uint32_t);
+}
+static_assert(kEntriesAt + NoteBytes(Note::kMostChecksums) <= kVouchAt);
 
 constexpr size_t EntryBytes(size_t pages) {
   return kPageChecksumsAt + pages * sizeof(uint32_t);
@@ -73,6 +85,21 @@ bool TakePageEntry(io::ConstBytes& rest, EntryType type, Record& record) {
   return true;
 }
 
+// Linux leaves zeros where notes would be.
+void TakeNotes(io::ConstBytes rest, Record& record) {
+  while (rest.size() >= NoteBytes(0) && Load<uint16_t>(rest, 0) != 0) {
+    const size_t count = Load<uint16_t>(rest, kChecksumCountAt);
+    if (rest.size() < NoteBytes(count)) return;
+    Note& note = record.notes.emplace_back(
+        Note{.kind = Load<uint16_t>(rest, 0),
+             .first_row = Load<uint64_t>(rest, kFirstRowAt),
+             .rows = Load<uint64_t>(rest, kRowsAt)});
+    for (size_t i = 0; i < count; ++i)
+      note.checksums.push_back(Load<uint32_t>(rest, NoteBytes(i)));
+    rest = rest.subspan(NoteBytes(count));
+  }
+}
+
 }  // namespace
 
 uint32_t ChecksumSeed(std::span<const uint8_t, 16> array_uuid) {
@@ -94,6 +121,7 @@ MetaBuilder::MetaBuilder(io::Bytes page, uint64_t sequence, uint64_t ring_page)
 }
 
 bool MetaBuilder::Add(const Entry& entry) {
+  CHECK_EQ(note_bytes_, 0U);
   const io::Bytes rest = page_.first(kVouchAt).subspan(used_);
   if (rest.size() < EntryBytes(entry.page_count)) return false;
   Store<uint16_t>(rest, 0, static_cast<uint16_t>(entry.type));
@@ -106,6 +134,21 @@ bool MetaBuilder::Add(const Entry& entry) {
     Store<uint32_t>(rest, EntryBytes(i), entry.pages[i].checksum);
   }
   used_ += EntryBytes(entry.page_count);
+  return true;
+}
+
+bool MetaBuilder::Add(const Note& note) {
+  const size_t count = note.checksums.size();
+  CHECK(note.kind != 0 && count <= Note::kMostChecksums);
+  const io::Bytes rest = page_.first(kVouchAt).subspan(used_ + note_bytes_);
+  if (rest.size() < NoteBytes(count)) return false;
+  Store<uint16_t>(rest, 0, note.kind);
+  Store<uint16_t>(rest, kChecksumCountAt, static_cast<uint16_t>(count));
+  Store<uint64_t>(rest, kFirstRowAt, note.first_row);
+  Store<uint64_t>(rest, kRowsAt, note.rows);
+  for (size_t i = 0; i < count; ++i)
+    Store<uint32_t>(rest, NoteBytes(i), note.checksums[i]);
+  note_bytes_ += NoteBytes(count);
   return true;
 }
 
@@ -154,6 +197,7 @@ std::optional<Record> ParseRecord(io::ConstBytes page, Mark mark) {
                            : TakePageEntry(rest, type, record);
     if (!taken) return std::nullopt;
   }
+  if (used < kVouchAt) TakeNotes(page.first(kVouchAt).subspan(used), record);
   return record;
 }
 

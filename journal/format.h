@@ -46,10 +46,22 @@ struct Entry {
   std::array<PageRef, 2> pages{};
 };
 
+// An entry of our own, about some rows. It has no pages, and lies beyond the
+// part of a meta page that Linux reads.
+struct Note {
+  static constexpr size_t kMostChecksums = 1000;
+
+  uint16_t kind = 0;  // The array's to define. It is never 0.
+  uint64_t first_row = 0;
+  uint64_t rows = 0;
+  std::vector<uint32_t> checksums;
+};
+
 struct Record {
   Mark mark;
   uint64_t pages = 1;  // With the meta page.
   std::vector<Entry> entries;
+  std::vector<Note> notes;
 };
 
 // The seed of every checksum in an array's log.
@@ -65,6 +77,8 @@ class MetaBuilder {
 
   // False if the page has no room for it.
   bool Add(const Entry& entry);
+  // The same. No entry may follow it.
+  bool Add(const Note& note);
   // States that every record with a lower number than this is durable.
   void Vouch(uint64_t durable_before);
   void Seal(uint32_t seed);
@@ -72,6 +86,7 @@ class MetaBuilder {
  private:
   io::Bytes page_;
   size_t used_;
+  size_t note_bytes_ = 0;
 };
 
 // The sequence number of `page`, if it is an intact meta page that belongs at

@@ -46,6 +46,18 @@ Task<absl::Status> Writer::Append(std::span<Item> items, Durability durability,
     }
     request.pages += item.entry.page_count;
   }
+  co_return co_await Submit(request);
+}
+
+Task<absl::StatusOr<Position>> Writer::AppendNotes(std::span<const Note> notes,
+                                                   Durability durability) {
+  CHECK(!notes.empty());
+  Request request{.durability = durability, .notes = notes};
+  CO_RETURN_IF_ERROR(co_await Submit(request));
+  co_return request.start;
+}
+
+Task<absl::Status> Writer::Submit(Request& request) {
   queue_.push_back(&request);
   // Whoever finds the log idle writes for all who wait.
   while (!request.done) {
@@ -56,15 +68,19 @@ Task<absl::Status> Writer::Append(std::span<Item> items, Durability durability,
     }
   }
   CO_RETURN_IF_ERROR(request.status);
-  if (durability == Durability::kVolatile) co_return absl::OkStatus();
+  if (request.durability == Durability::kVolatile) co_return absl::OkStatus();
   const absl::Status flushed = co_await Flush();
-  if (!flushed.ok()) {
-    for (const Item& item : items) {
-      if (item.entry.type == EntryType::kData)
-        space_.Unpin(space_.Locate(item.entry.pages[0]));
-    }
-  }
+  if (!flushed.ok()) ForEachPin(request, &Space::Unpin);
   co_return flushed;
+}
+
+void Writer::ForEachPin(const Request& request,
+                        void (Space::*visit)(Position)) {
+  for (const Item& item : request.items) {
+    if (item.entry.type == EntryType::kData)
+      (space_.*visit)(space_.Locate(item.entry.pages[0]));
+  }
+  if (!request.notes.empty()) (space_.*visit)(request.start);
 }
 
 Task<> Writer::EndStretch() {
@@ -110,6 +126,7 @@ Task<absl::StatusOr<Position>> Writer::WriteFreshStart() {
 
 void Writer::Restarted() {
   sequence_ = FreshSequence() + 1;
+  ends_with_notes_ = false;
   space_.MoveTail(space_.BoundaryAtHead());
   space_.AddRecord(1, ring_.loop().Now());
   durable_ = head();
@@ -144,11 +161,7 @@ Task<> Writer::WriteQueued() {
   for (Request* request : batch.requests) {
     request->status = status;
     request->done = true;
-    for (const Item& item : request->items) {
-      if (status.ok() && item.entry.type == EntryType::kData) {
-        space_.Pin(space_.Locate(item.entry.pages[0]));
-      }
-    }
+    if (status.ok()) ForEachPin(*request, &Space::Pin);
   }
   writing_ = false;
   written_.NotifyAll();
@@ -164,6 +177,8 @@ Writer::Batch Writer::TakeBatch() {
     queue_.pop_front();
     pages += request->pages;
     entries += request->items.size();
+    batch.notes += request->notes.size();
+    request->start = space_.head();
     batch.wants_durability |= request->durability == Durability::kDurable;
     if (!request->primer.empty()) primer = request->primer;
   }
@@ -179,7 +194,8 @@ Writer::Batch Writer::TakeBatch() {
 }
 
 void Writer::LayOut(Batch& batch, uint64_t entries) {
-  batch.meta_pages = io::Buffer((MetaPagesFor(entries) + 1) * kPageSize);
+  batch.meta_pages =
+      io::Buffer((MetaPagesFor(entries) + batch.notes + 1) * kPageSize);
   batch.end = space_.head();
   const auto add_page = [&](const std::byte* page) {
     io::AppendPiece(batch.pieces, io::ConstBytes(page, kPageSize));
@@ -209,17 +225,23 @@ void Writer::LayOut(Batch& batch, uint64_t entries) {
     meta.Seal(ring_.seed());
     meta = open_record();
   }
+  const auto add = [&](const auto& entry) {
+    while (!meta.Add(entry)) {
+      meta.Seal(ring_.seed());
+      meta = open_record();
+    }
+  };
   for (Request* request : batch.requests) {
     for (Item& item : request->items) {
-      while (!meta.Add(item.entry)) {
-        meta.Seal(ring_.seed());
-        meta = open_record();
-      }
+      add(item.entry);
       for (size_t i = 0; i < item.entry.page_count; ++i) {
         item.entry.pages[i].position = static_cast<uint32_t>(batch.end.value());
         add_page(item.content[i]);
       }
     }
+  }
+  for (const Request* request : batch.requests) {
+    for (const Note& note : request->notes) add(note);
   }
   meta.Seal(ring_.seed());
 }
@@ -238,6 +260,7 @@ Task<absl::Status> Writer::WriteBatch(const Batch& batch) {
   const absl::Time now = ring_.loop().Now();
   for (const uint64_t pages : batch.record_pages) space_.AddRecord(pages, now);
   sequence_ += batch.record_pages.size();
+  ends_with_notes_ = batch.notes > 0;
   if (fua) {
     durable_ = head();
   } else {

@@ -43,6 +43,13 @@ class Writer {
                                 io::Durability durability,
                                 std::span<const Entry> primer = {});
 
+  // The same for notes, each of which may take a page. Returns a position that
+  // it has pinned, at or before the first.
+  io::Task<absl::StatusOr<Position>> AppendNotes(std::span<const Note> notes,
+                                                 io::Durability durability);
+  // Whether the last record has any.
+  bool ends_with_notes() const { return ends_with_notes_; }
+
   // On return the head is in no stretch, so the tail can come up to it.
   io::Task<> EndStretch();
 
@@ -67,6 +74,8 @@ class Writer {
     io::Durability durability;
     std::span<const Entry> primer;
     uint64_t pages = 0;
+    std::span<const Note> notes;
+    Position start;  // Of its batch.
     bool done = false;
     absl::Status status;
   };
@@ -81,9 +90,13 @@ class Writer {
     std::vector<uint64_t> record_pages;
     Position end;
     bool wants_durability = false;
+    size_t notes = 0;
   };
 
   Mark head() const { return {space_.head(), sequence_}; }
+  io::Task<absl::Status> Submit(Request& request);
+  // What stays pinned for the caller.
+  void ForEachPin(const Request& request, void (Space::*visit)(Position));
   io::Task<> WriteQueued();
   Batch TakeBatch();
   void LayOut(Batch& batch, uint64_t entries);
@@ -104,6 +117,7 @@ class Writer {
   absl::Status failure_;
   std::deque<Request*> queue_;
   bool writing_ = false;
+  bool ends_with_notes_ = false;
   io::Condition written_;
   io::Semaphore flushing_;
 };

@@ -92,6 +92,7 @@ Task<absl::Status> Array::Zero(uint64_t offset, uint64_t length,
 
 Task<absl::Status> Array::Trim(uint64_t offset, uint64_t length,
                                io::Durability durability) {
+  engine_->activity.counters.discards += io::DivideUp(length, io::kPageSize);
   return engine_->zeroes.Trim({.offset = offset, .length = length}, durability);
 }
 

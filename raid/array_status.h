@@ -60,6 +60,11 @@ struct ArrayStatus {
   uint64_t bad_rows = 0;
   std::vector<ByteRange> unreadable;
   uint64_t stripe_cache_active = 0;
+  // What is not free, and the part of it that has less than full redundancy.
+  uint64_t used_bytes = 0;
+  uint64_t unprotected_bytes = 0;
+  uint64_t blank_bytes = 0;  // See SyncMarks::blank.
+  bool streaming = false;
   std::vector<DeviceStatus> devices;
   SyncStatus sync;
   JournalStatus journal;

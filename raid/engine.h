@@ -21,6 +21,7 @@
 #include "raid/datapath/row_logger.h"
 #include "raid/datapath/row_writer.h"
 #include "raid/datapath/row_zeroer.h"
+#include "raid/datapath/space_recorder.h"
 #include "raid/datapath/unlogged_zeroer.h"
 #include "raid/datapath/write_intent.h"
 #include "raid/datapath/write_through.h"
@@ -33,14 +34,17 @@
 #include "raid/requests/extent_requests.h"
 #include "raid/requests/flush_requests.h"
 #include "raid/requests/read_requests.h"
+#include "raid/requests/stripe_freer.h"
 #include "raid/requests/stripe_zeroer.h"
 #include "raid/requests/write_gate.h"
 #include "raid/requests/write_requests.h"
+#include "raid/requests/write_router.h"
 #include "raid/requests/zero_requests.h"
 #include "raid/state/activity.h"
 #include "raid/state/array_locks.h"
 #include "raid/state/device_table.h"
 #include "raid/state/environment.h"
+#include "raid/state/free_space.h"
 #include "raid/state/metadata_writer.h"
 #include "raid/state/run_state.h"
 #include "raid/state/stripe_cache.h"
@@ -80,6 +84,7 @@ struct Engine {
   Tuning tuning;
   const Environment env;
   SyncMarks marks;
+  FreeSpace space{env, marks};
   DeviceTable table;
   MetadataWriter metadata;
   RunState run{env, table};
@@ -96,7 +101,9 @@ struct Engine {
 
   // datapath/
   ReadErrors errors{env, table, journal, halt};
-  MemberWriter member_writer{env, table, metadata, pending, errors.rows()};
+  MemberWriter member_writer{env,     table,         metadata,
+                             pending, errors.rows(), space.windows()};
+  SpaceRecorder recorder{env, table, marks, metadata, space, member_writer};
   MemberReader member_reader{env,     run,    table,        marks,
                              pending, errors, member_writer};
   ZeroFinder zero_finder{table, marks, pending};
@@ -105,11 +112,13 @@ struct Engine {
   RowLoader row_loader{env, journal, halt, cache, dirty, member_reader};
   ParityMaker parity{activity.counters, table, marks, errors};
   RowLogger row_logger{env, journal, budget};
-  RowWriter row_writer{run, row_logger, intent, pending, member_writer};
+  RowWriter row_writer{env,     run,           row_logger,     intent,
+                       pending, member_writer, space.windows()};
   Committer committer{locks, cache, dirty, row_loader, parity, row_writer};
   Replayer replayer{marks,  journal,       dirty,     pending,
                     errors, member_reader, row_writer};
-  WriteThrough write_through{env, locks, activity, journal, budget, committer};
+  WriteThrough write_through{env,    locks,     activity, journal,
+                             budget, committer, space};
   CleanReader clean_reader{env, locks, table, pending, dirty, member_reader};
   PageReader page_reader{env,   locks, activity,    table,
                          cache, dirty, clean_reader};
@@ -127,23 +136,25 @@ struct Engine {
                       dirty, demand, planner.policy()};
   WriteBack write_back{env,   locks,     journal,         budget,
                        dirty, admission, planner.picker()};
-  Reclaimer reclaimer{env, run, journal, budget, member_writer};
+  Reclaimer reclaimer{env, run, journal, budget, recorder};
   Checkpointer checkpointer{run, journal, demand, reclaimer, member_writer};
 
   // requests/
-  WriteGate gate{env, run, locks, activity, journal, halt};
-  FlushRequests flushes{env, run, journal, member_writer, gate};
+  WriteGate gate{env, run, locks, activity, journal, halt, marks};
+  FlushRequests flushes{env,           run,  journal,
+                        member_writer, gate, space.windows()};
   ReadRequests reads{env, run, activity, page_reader, clean_reader};
-  WriteRequests writes{activity.counters, gate,       demand, reads,
-                       write_through,     write_back, flushes};
+  WriteRouter router{env, journal, space, write_through, write_back};
+  WriteRequests writes{activity.counters, gate, demand, reads, router, flushes};
   ExtentRequests extents{env, run, locks, dirty, zero_finder};
   StripeZeroer stripe_zeroer{env,    table,     journal,        gate,
                              demand, reclaimer, unlogged_zeroer};
-  ZeroRequests zeroes{env,    activity.counters, demand, extents,
-                      writes, stripe_zeroer,     flushes};
+  StripeFreer freer{env, journal, budget, space, gate, demand, recorder};
+  ZeroRequests zeroes{env,    freer,         demand, extents,
+                      writes, stripe_zeroer, flushes};
 
   // sync/
-  SyncSchedule schedule{env, run, table, marks, metadata};
+  SyncSchedule schedule{env, run, table, marks, metadata, space};
   Rebuilder rebuilder{table, journal, errors, member_reader, member_writer};
   RowChecker checker{env, table, marks, journal};
   Scrubber scrubber{table,         cache,         journal, errors,
@@ -151,8 +162,8 @@ struct Engine {
   RowSync row_sync{env,           locks,     marks,   zero_finder,
                    member_writer, rebuilder, scrubber};
   RowRetrier retrier{env, table, errors, schedule, row_sync};
-  SyncProgress progress{table,         marks,        metadata, journal,
-                        member_writer, checkpointer, scrubber};
+  SyncProgress progress{table,    marks,        metadata, journal,
+                        recorder, checkpointer, scrubber};
   SyncWalker walker{env,      activity, zero_finder, schedule,
                     row_sync, retrier,  progress};
   Syncer syncer{env, run, marks, schedule, walker, retrier, checker};

@@ -234,6 +234,7 @@ Task<absl::Status> DrainWhileServing(Engine& engine) {
 
 Task<absl::Status> EmptyJournal(Engine& engine) {
   CO_RETURN_IF_ERROR(co_await engine.demand.DrainCompletely());
+  CO_RETURN_IF_ERROR(co_await engine.recorder.EndStreams());
   co_return co_await engine.checkpointer.Checkpoint();
 }
 

@@ -5,6 +5,7 @@
 #include "io/range_lock.h"
 #include "io/status_macros.h"
 #include "io/sync.h"
+#include "raid/assembly/torn_row_repair.h"
 #include "raid/assembly/write_preparation.h"
 #include "raid/configure.h"
 #include "raid/engine.h"
@@ -12,6 +13,7 @@
 #include "raid/hung_devices.h"
 #include "raid/journal_changes.h"
 #include "raid/saved_settings.h"
+#include "raid/space_keeper.h"
 #include "raid/state/array_device.h"
 #include "raid/state/settings.h"
 #include "raid/stripe/page.h"
@@ -40,6 +42,19 @@ Task<> ResumeWriteBack(Engine& engine) {
   co_await PrepareLogForWriteBack(engine);
 }
 
+Task<absl::Status> Prepare(Engine& engine) {
+  WritePreparation preparation(engine.env, engine.table, engine.metadata,
+                               engine.journal, engine.member_writer,
+                               engine.reclaimer, engine.unlogged_zeroer);
+  CO_RETURN_IF_ERROR(co_await preparation.SettleDevices());
+  TornRowRepair torn(engine.env, engine.table, engine.marks, engine.space,
+                     engine.zero_finder, engine.member_reader,
+                     engine.member_writer);
+  CO_RETURN_IF_ERROR(co_await torn.Repair());
+  CO_RETURN_IF_ERROR(co_await engine.recorder.Flush());
+  co_return co_await preparation.Finish();
+}
+
 Task<absl::Status> GoWritable(Engine& engine) {
   for (const ArrayDevicePtr& device : engine.table.devices()) {
     if (device->info().read_only) {
@@ -49,12 +64,7 @@ Task<absl::Status> GoWritable(Engine& engine) {
                           "--create; assemble with --readonly"));
     }
   }
-  if (!engine.prepared) {
-    WritePreparation preparation(engine.env, engine.table, engine.metadata,
-                                 engine.journal, engine.member_writer,
-                                 engine.reclaimer, engine.unlogged_zeroer);
-    CO_RETURN_IF_ERROR(co_await preparation.Prepare());
-  }
+  if (!engine.prepared) CO_RETURN_IF_ERROR(co_await Prepare(engine));
   engine.prepared = true;
   SetWritable(engine, true);
   engine.background.Spawn(ResumeWriteBack(engine));
@@ -125,6 +135,7 @@ Task<absl::Status> Start(Engine& engine, const StartOptions& start) {
   if (!start.read_only) CO_RETURN_IF_ERROR(co_await GoWritable(engine));
   engine.background.Spawn(Supervise(engine));
   engine.background.Spawn(OutdateCopies(engine));
+  engine.background.Spawn(KeepSpace(engine));
   engine.background.Spawn(engine.drainer.Run());
   engine.background.Spawn(engine.reclaimer.Run());
   engine.background.Spawn(

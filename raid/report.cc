@@ -14,8 +14,10 @@
 #include "raid/log/log.h"
 #include "raid/state/array_device.h"
 #include "raid/state/device_status.h"
+#include "raid/state/unsynced_rows.h"
 #include "raid/stripe/geometry.h"
 #include "raid/stripe/plan.h"
+#include "raid/stripe/row_set.h"
 #include "raid/stripe/slot_set.h"
 
 namespace nbdraid::raid {
@@ -90,6 +92,38 @@ void ReportBadRows(const Engine& engine, ArrayStatus& status) {
   status.unreadable = engine.map.RangesOf(lost);
 }
 
+// The rows in use that the array could not afford to lose a member of.
+uint64_t UnprotectedRows(const Engine& engine, uint64_t used_rows) {
+  const RowRange all = engine.map.all_rows();
+  RowSet rows;
+  if (const UnsyncedRows& unsynced = engine.marks.unsynced(); unsynced.from())
+    rows = unsynced.ahead().GapsIn({*unsynced.from(), all.end});
+  uint64_t at_least = 0;
+  for (const int slot : engine.table.slots()) {
+    const ArrayDevicePtr& member = engine.table.Holder(slot);
+    if (!member) return used_rows;
+    const DeviceState& state = member->state;
+    if (state.role == DeviceRole::kActive) continue;
+    // See DeviceTable::PromoteIfNeeded: without maps it counts only once whole.
+    rows.Add(member->has_maps ? state.rebuilt_in_maps.GapsIn(all)
+                              : state.ahead.GapsIn({state.rebuilt, all.end}));
+    if (!member->has_maps) at_least = 1;
+  }
+  if (!rows.empty()) rows.Erase(engine.space.rows());
+  return std::max(rows.rows(), at_least);
+}
+
+void ReportSpace(const Engine& engine, ArrayStatus& status) {
+  const uint64_t row_bytes = engine.map.data_members() * kPageSize;
+  const uint64_t used_rows = engine.map.rows() - engine.space.rows().rows();
+  status.used_bytes = std::min(used_rows * row_bytes, engine.info.size);
+  status.unprotected_bytes = std::min(
+      status.used_bytes,
+      (UnprotectedRows(engine, used_rows) + status.bad_rows) * row_bytes);
+  status.blank_bytes = engine.marks.blank().rows() * row_bytes;
+  status.streaming = engine.marks.streaming();
+}
+
 }  // namespace
 
 ArrayStatus Report(const Engine& engine) {
@@ -120,6 +154,7 @@ ArrayStatus Report(const Engine& engine) {
   for (const ArrayDevicePtr& device : engine.table.devices())
     status.devices.push_back(ReportDevice(*device));
   ReportBadRows(engine, status);
+  ReportSpace(engine, status);
   return status;
 }
 

@@ -12,11 +12,14 @@
 #include "raid/assembly/formatter.h"
 #include "raid/assembly/log_recovery.h"
 #include "raid/assembly/mark_recovery.h"
+#include "raid/assembly/space_recovery.h"
 #include "raid/engine.h"
 #include "raid/format/device.h"
 #include "raid/format/superblock_search.h"
 #include "raid/lifecycle.h"
+#include "raid/log/space_notes.h"
 #include "raid/state/settings.h"
+#include "raid/stripe/row_set.h"
 
 namespace nbdraid::raid {
 namespace {
@@ -31,9 +34,14 @@ StartOptions WithListeners(StartOptions start) {
 
 Task<absl::Status> RecoverLog(Engine& engine, MarkRecovery& marks,
                               const StartOptions& start) {
+  SpaceRecovery space(engine.env, engine.table, engine.marks, engine.metadata,
+                      engine.space, engine.journal, marks);
+  SpaceNotes notes = co_await space.ReadMaps();
+  engine.recorder.set_generation(space.generation());
   LogRecovery log(engine.env, engine.table, engine.metadata, engine.journal,
                   engine.pending, engine.dirty, marks);
-  co_return co_await log.Recover(start);
+  CO_RETURN_IF_ERROR(co_await log.Recover(start, notes));
+  co_return space.Adopt(std::move(notes), start);
 }
 
 MarkRecovery MarkRecoveryOf(Engine& engine) {
@@ -67,6 +75,10 @@ Task<StartedArray> CreateArray(io::Loop& loop, CreateOptions options,
   CO_ASSIGN_OR_RETURN(AssembledArray array,
                       co_await LayOut(loop, options, plan, start));
   auto engine = std::make_unique<Engine>(loop, std::move(array), start.notice);
+  if (plan.all_free) {
+    engine->space.Adopt(RowSet(engine->map.all_rows()));
+    engine->space.Touch();
+  }
   if (trial) {
     start.notice(
         "this is a trial, and nothing is written; to create the array, stop it "
@@ -76,8 +88,8 @@ Task<StartedArray> CreateArray(io::Loop& loop, CreateOptions options,
     start.choose_settings = nullptr;
   } else {
     Formatter formatter(engine->table, engine->marks, engine->metadata,
-                        engine->journal, engine->zero_finder,
-                        engine->member_writer, engine->intent);
+                        engine->journal, engine->zero_finder, engine->recorder,
+                        engine->intent);
     CO_RETURN_IF_ERROR(co_await formatter.Format(options, plan));
     engine->prepared = true;
   }
@@ -94,6 +106,8 @@ Task<StartedArray> AssembleArray(io::Loop& loop, AssembleOptions options,
   MarkRecovery marks = MarkRecoveryOf(*engine);
   CO_RETURN_IF_ERROR(marks.Recover(array.forced, array.trust_by_bitmap, start));
   CO_RETURN_IF_ERROR(co_await RecoverLog(*engine, marks, start));
+  engine->table.PromoteIfNeeded();
+  if (engine->table.failed()) co_return array.too_few_members;
   co_return co_await Launch(std::move(engine), start);
 }
 

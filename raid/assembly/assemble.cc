@@ -303,7 +303,8 @@ Task<absl::StatusOr<AssembledArray>> Assemble(io::Loop& loop,
 
   AssembledArray array{.geometry = selection.geometry,
                        .newest = selection.newest,
-                       .forced = selection.forced};
+                       .forced = selection.forced,
+                       .too_few_members = selection.too_few_members};
   for (const Candidate& candidate : selection.accepted) {
     array.devices.push_back(std::make_shared<ArrayDevice>(
         loop, candidate.device, candidate.superblock, candidate.state));

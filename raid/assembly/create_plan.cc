@@ -294,6 +294,14 @@ absl::StatusOr<CreatePlan> PlanCreation(const CreateOptions& options,
     }
     planned.to_erase = ToErase(*device, options, area);
   }
+  plan.all_free =
+      !options.assume_clean &&
+      std::ranges::none_of(options.members, [&](const DevicePtr& member) {
+        if (!member) return false;
+        const DevicePast& past = PastOf(*member, options);
+        return !past.superblocks.empty() || !past.signatures.empty() ||
+               past.signature_in_data;
+      });
   if (auto notice = OffsetNotice(options, plan))
     plan.notices.push_back(*std::move(notice));
   return plan;

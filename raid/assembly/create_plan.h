@@ -27,6 +27,8 @@ struct CreatePlan {
   std::map<const io::BlockDevice*, Device> devices;
   // What the user should know of the data that is on the devices.
   std::vector<std::string> notices;
+  // Nobody vouches for what the members hold, and they show no sign of data.
+  bool all_free = false;
 };
 
 // A `trial` writes nothing, so it takes read-only devices too.

@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <utility>
 
-#include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
@@ -286,6 +285,15 @@ absl::Status EnsureEnoughMembers(DeviceSelection& selection,
   }
 }
 
+// Counts members that are being rebuilt, if the row maps may speak for them.
+bool MayHaveEnough(const DeviceSelection& selection) {
+  const std::optional<SuperblockExtension>& extension =
+      selection.newest.extension;
+  return extension && extension->maps_hold && !selection.forced &&
+         SlotsWith(selection.accepted, std::nullopt).size() >=
+             selection.geometry.data_members();
+}
+
 // Refuses to start, unless told to, without devices that the array last had.
 absl::Status CheckAbsent(DeviceSelection& selection, bool run_degraded,
                          const StartOptions& start) {
@@ -409,7 +417,9 @@ absl::StatusOr<DeviceSelection> SelectDevices(std::vector<Candidate> candidates,
   DropEmptyRivals(selection.accepted);
   RETURN_IF_ERROR(CheckDistinct(selection.accepted));
   RETURN_IF_ERROR(CheckOneHistory(selection.accepted, newest));
-  RETURN_IF_ERROR(EnsureEnoughMembers(selection, stale, start));
+  selection.too_few_members = EnsureEnoughMembers(selection, stale, start);
+  if (!(run_degraded || start.force) || !MayHaveEnough(selection))
+    RETURN_IF_ERROR(selection.too_few_members);
   for (const Candidate& left_out : stale) {
     start.notice(absl::StrCat(left_out.name(), " is stale (events ",
                               left_out.superblock.events, " against ",

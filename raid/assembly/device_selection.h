@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "raid/assembly/options.h"
 #include "raid/format/bad_blocks.h"
@@ -34,6 +35,9 @@ struct DeviceSelection {
   std::vector<Candidate> accepted;
   // Set if force has overridden the superblocks, so all parity is resynced.
   std::optional<Trust> forced;
+  // The refusal, unless the members that are being rebuilt turn out to have all
+  // that is in use.
+  absl::Status too_few_members;
 };
 
 // Decides which of an array's devices are current and what each is, or refuses

@@ -36,6 +36,11 @@ Task<absl::Status> ClearWay(const CreateOptions& options,
   for (const DevicePtr& device : DevicesOf(options)) {
     const Superblock& placed = plan.devices.at(device.get()).placed;
     const bool journal = std::ranges::count(options.journals, device) > 0;
+    for (const ByteRange place :
+         RowMapPlaces(placed, device->info(), bitmap_bytes)) {
+      if (plan.all_free && !journal)
+        (co_await undo.Save(*device, {place.offset, kPageSize})).IgnoreError();
+    }
     for (const ByteRange range :
          {BadBlockArea(placed),
           BitmapArea(placed, bitmap_bytes, device->info()),
@@ -100,13 +105,14 @@ Task<absl::Status> Formatter::WriteArray(const CreateOptions& options,
   }
   CO_RETURN_IF_ERROR(co_await CheckDistinct(table_.devices()));
   // What was found on the members, such as their holes, must be durable too.
-  absl::Status status = co_await writer_.Flush();
+  absl::Status status = co_await recorder_.Flush();
   if (status.ok() && !options.journals.empty()) {
     // A journal's superblock points to a record.
     journal_.OpenEmpty();
     status = co_await journal_.log()->writer.StartNew();
   }
   if (status.ok()) status = co_await metadata_.Record();
+  if (status.ok()) status = co_await recorder_.FlushAndSave();
   CO_RETURN_IF_ERROR(FirstFailure());
   co_return status;
 }

@@ -5,7 +5,7 @@
 #include "io/task.h"
 #include "raid/assembly/create_plan.h"
 #include "raid/assembly/options.h"
-#include "raid/datapath/member_writer.h"
+#include "raid/datapath/space_recorder.h"
 #include "raid/datapath/write_intent.h"
 #include "raid/datapath/zero_finder.h"
 #include "raid/log/journal.h"
@@ -22,13 +22,13 @@ class Formatter {
  public:
   Formatter(const DeviceTable& table, SyncMarks& marks,
             MetadataWriter& metadata, Journal& journal, const ZeroFinder& zeros,
-            MemberWriter& writer, WriteIntent& intent)
+            SpaceRecorder& recorder, WriteIntent& intent)
       : table_(table),
         marks_(marks),
         metadata_(metadata),
         journal_(journal),
         zeros_(zeros),
-        writer_(writer),
+        recorder_(recorder),
         intent_(intent) {}
 
   // On return the array is durable, and ready to be written.
@@ -46,7 +46,7 @@ class Formatter {
   MetadataWriter& metadata_;
   Journal& journal_;
   const ZeroFinder& zeros_;
-  MemberWriter& writer_;
+  SpaceRecorder& recorder_;
   WriteIntent& intent_;
 };
 

@@ -53,7 +53,8 @@ Position WhereMirrorsPart(const journal::Span& best,
 
 }  // namespace
 
-Task<absl::Status> LogRecovery::Recover(const StartOptions& start) {
+Task<absl::Status> LogRecovery::Recover(const StartOptions& start,
+                                        SpaceNotes& notes) {
   const std::vector<ArrayDevicePtr> journals =
       table_.WithRole(DeviceRole::kJournal);
   if (journals.empty()) co_return absl::OkStatus();
@@ -68,10 +69,10 @@ Task<absl::Status> LogRecovery::Recover(const StartOptions& start) {
         absl::DataLossError(
             "its log is not the size of its mirror's; leave one out"));
   }
-  Copies copies = co_await ReadCopies(start, /*salvage=*/false);
+  Copies copies = co_await ReadCopies(start, notes, /*salvage=*/false);
   const bool at_rest = TrustWithoutLog(metadata_.newest()) != Trust::kSuspect;
   if (!copies.best && (start.force || at_rest)) {
-    Copies salvage = co_await ReadCopies(start, /*salvage=*/true);
+    Copies salvage = co_await ReadCopies(start, notes, /*salvage=*/true);
     // A clean stop leaves one empty record, and what follows it does not
     // matter.
     const bool only_that = salvage.best && salvage.best->space.used() == 1 &&
@@ -99,6 +100,7 @@ Task<absl::Status> LogRecovery::Recover(const StartOptions& start) {
   }
   if (!best->with_parity.empty())
     journal_.log()->recovered_parity_end = best->span.head.position;
+  notes = std::move(best->notes);
   pending_.Adopt(std::move(best->with_parity));
   dirty_.Adopt(std::move(best->data_only));
   NoteRowsWithoutParity();
@@ -106,11 +108,12 @@ Task<absl::Status> LogRecovery::Recover(const StartOptions& start) {
 }
 
 Task<LogRecovery::Copies> LogRecovery::ReadCopies(const StartOptions& start,
+                                                  const SpaceNotes& notes,
                                                   bool salvage) {
   Copies copies;
   for (const ArrayDevicePtr& journal : table_.WithRole(DeviceRole::kJournal)) {
-    absl::StatusOr<LogContents> log =
-        co_await ReadLog(env_.loop, env_.map, journal, start.progress, salvage);
+    absl::StatusOr<LogContents> log = co_await ReadLog(
+        env_.loop, env_.map, journal, start.progress, salvage, notes);
     if (log.ok() && log->span.empty())
       log = absl::DataLossError("the first record of its log is damaged");
     copies.spans.push_back(log.ok() ? log->span : journal::Span{});

@@ -13,6 +13,7 @@
 #include "raid/log/journal.h"
 #include "raid/log/log_contents.h"
 #include "raid/log/pending_rows.h"
+#include "raid/log/space_notes.h"
 #include "raid/state/array_device.h"
 #include "raid/state/device_table.h"
 #include "raid/state/environment.h"
@@ -35,7 +36,8 @@ class LogRecovery {
         dirty_(dirty),
         marks_(marks) {}
 
-  io::Task<absl::Status> Recover(const StartOptions& start);
+  // Brings `notes` up to date.
+  io::Task<absl::Status> Recover(const StartOptions& start, SpaceNotes& notes);
 
  private:
   // What reading each copy of the log gave.
@@ -46,7 +48,8 @@ class LogRecovery {
     absl::Status damage;  // Why one gave nothing.
   };
 
-  io::Task<Copies> ReadCopies(const StartOptions& start, bool salvage);
+  io::Task<Copies> ReadCopies(const StartOptions& start,
+                              const SpaceNotes& notes, bool salvage);
   absl::Status GiveUpLog(const absl::Status& why, const StartOptions& start);
   absl::Status AcceptDamage(const ArrayDevice& journal,
                             const journal::Span& span,

@@ -33,14 +33,16 @@ absl::Status MarkRecovery::NoteUnsynced(Row first, Trust trust,
     NoteWritesLost();
     trust = Trust::kUsable;
   }
-  // A write in flight may have torn differently on a member and on its copy.
+  RestartReplacements();
+  marks_.AddUnsynced(first, trust, metadata_.bitmap().get());
+  return absl::OkStatus();
+}
+
+void MarkRecovery::RestartReplacements() {
   for (const ArrayDevicePtr& copy : table_.WithRole(DeviceRole::kReplacement)) {
     copy->state.rebuilt = copy->state.rebuilt_durably = Row(0);
     table_.Touch();
   }
-  marks_.AddUnsynced(first, trust, metadata_.bitmap().get());
-
-  return absl::OkStatus();
 }
 
 absl::Status MarkRecovery::NoteMarks(std::optional<Trust> forced,
@@ -55,12 +57,14 @@ absl::Status MarkRecovery::NoteMarks(std::optional<Trust> forced,
     marks_.set_zeroing(extension.zeroing);
   }
   if (forced) {
+    NoteWritesLost();
     intent_.SetAllBits();
     return NoteUnsynced(Row(0), *forced, start);
   }
-  const bool in_sync =
-      newest.resync_offset == kInSync ||
-      (extension.trust == Trust::kInSync && !pending_.zeroing().empty());
+  const bool in_sync = newest.resync_offset == kInSync ||
+                       (extension.trust == Trust::kInSync &&
+                        (!pending_.zeroing().empty() || extension.streaming ||
+                         extension.blanking));
   // Linux writes on an array that is marked dirty without first updating it.
   if (extension.run_id != 0 && (in_sync || newest.has(kFeatureJournal)))
     marks_.set_previous_run_id(extension.run_id);

@@ -37,7 +37,14 @@ class MarkRecovery {
   // it is forced.
   absl::Status NoteUnsynced(Row first, Trust trust, const StartOptions& start);
   // The array is not as its last run left it.
-  void NoteWritesLost() { marks_.set_previous_run_id(std::nullopt); }
+  void NoteWritesLost() {
+    marks_.set_previous_run_id(std::nullopt);
+    writes_lost_ = true;
+  }
+  bool writes_lost() const { return writes_lost_; }
+
+  // A write in flight may have torn differently on a member and on its copy.
+  void RestartReplacements();
 
  private:
   absl::Status NoteMarks(std::optional<Trust> forced,
@@ -49,6 +56,7 @@ class MarkRecovery {
   const MetadataWriter& metadata_;
   PendingRows& pending_;
   WriteIntent& intent_;
+  bool writes_lost_ = false;
 };
 
 }  // namespace nbdraid::raid

@@ -57,6 +57,8 @@ struct Signature {
 struct DevicePast {
   FoundSuperblocks superblocks;
   std::vector<Signature> signatures;  // All but those superblocks'.
+  // There is one where an array would have its data.
+  bool signature_in_data = false;
 };
 
 struct CreateOptions {

@@ -60,7 +60,7 @@ Task<absl::Status> BlankBadHead(Log& log) {
 
 }  // namespace
 
-Task<absl::Status> WritePreparation::Prepare() {
+Task<absl::Status> WritePreparation::SettleDevices() {
   // A process that was killed leaves writes that can be read and are not
   // durable.
   io::TaskGroup flushes(env_.loop);
@@ -76,7 +76,10 @@ Task<absl::Status> WritePreparation::Prepare() {
       SuperblocksDisagree()) {
     table_.Touch();
   }
-  CO_RETURN_IF_ERROR(co_await metadata_.RecordChanges());
+  co_return co_await metadata_.RecordChanges();
+}
+
+Task<absl::Status> WritePreparation::Finish() {
   if (journal_.working()) {
     absl::Status status = co_await PrepareLog();
     if (status.ok()) status = co_await BlankBadHead(*journal_.log());

@@ -30,7 +30,9 @@ class WritePreparation {
         reclaimer_(reclaimer),
         zeroer_(zeroer) {}
 
-  io::Task<absl::Status> Prepare();
+  // In this order. Torn rows are repaired in between.
+  io::Task<absl::Status> SettleDevices();
+  io::Task<absl::Status> Finish();
 
  private:
   bool SuperblocksDisagree() const;

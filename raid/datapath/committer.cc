@@ -18,8 +18,7 @@ Task<absl::Status> Committer::Commit(RowBatch& batch, Options options) {
   for (BatchRow& row : batch.rows())
     all_rows &= parity_.AddParity(row, options.last_resort);
   const RowWriter::Outcome outcome =
-      co_await (options.logged ? writer_.WriteLogged(batch)
-                               : writer_.WriteUnlogged(batch));
+      co_await writer_.Write(batch, options.guard);
   for (const BatchRow& row : batch.rows()) {
     if (outcome.taken && !row.write.empty()) NoteWritten(row);
   }

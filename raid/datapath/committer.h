@@ -18,7 +18,7 @@ namespace nbdraid::raid {
 class Committer {
  public:
   struct Options {
-    bool logged = false;  // The caller has room in the log.
+    Guard guard = Guard::kIntent;
     // Give up what an error that has lasted leaves no way to keep.
     bool last_resort = false;
   };

@@ -1,5 +1,7 @@
 #include "raid/datapath/member_reader.h"
 
+#include <algorithm>
+#include <cstddef>
 #include <vector>
 
 #include "absl/container/inlined_vector.h"
@@ -8,14 +10,30 @@
 #include "io/status_macros.h"
 #include "io/sync.h"
 #include "raid/state/array_device.h"
+#include "raid/state/torn_rows.h"
 #include "raid/stripe/geometry.h"
 #include "raid/stripe/page.h"
 #include "raid/stripe/parity.h"
 #include "raid/stripe/plan.h"
 
 namespace nbdraid::raid {
+namespace {
 
 using io::Task;
+
+// A page that is wanted has its place already, and others may be shared.
+void TakeForZeros(BatchRow& row, SlotSet slots) {
+  for (const int slot : slots) {
+    if (row.before[slot] && row.facts.wanted.contains(slot)) {
+      std::ranges::fill(row.before[slot].bytes(), std::byte{0});
+    } else {
+      row.before[slot] = Page::Zeros().Owned();
+    }
+  }
+  row.facts.known |= slots;
+}
+
+}  // namespace
 
 Task<absl::Status> MemberReader::Fetch(RowBatch& batch) {
   io::TaskGroup reads(env_.loop);
@@ -63,6 +81,9 @@ bool MemberReader::Plan(RowBatch& batch) {
   for (BatchRow& row : batch.rows()) {
     row.facts.unreadable = Unreadable(row) | row.read_errors;
     row.facts.trust = marks_.unsynced().TrustOf(row.row);
+    if (marks_.blank().contains(row.row)) TakeForZeros(row, table_.slots());
+    if (marks_.torn().free.contains(row.row) && !marks_.torn().IsNoted(row.row))
+      TakeForZeros(row, row.facts.unreadable & row.roles.data);
     row.plan = PlanRow(row.roles, row.facts);
     must_read |= !row.plan.read.empty();
   }
@@ -106,6 +127,7 @@ Task<> MemberReader::ReadPending(int slot, BatchRow& row) {
 void MemberReader::Complete(BatchRow& row) const {
   SlotSet needed = row.roles.data | row.facts.wanted | row.read_errors;
   if (row.plan.method == Method::kReadModifyWrite) needed |= row.roles.parity();
+  const SlotSet recovered = row.roles.data - row.facts.known;
   Recover(row.roles, row.facts.known, needed, row.before);
   if (row.plan.confirm) {
     std::vector<Page> computed(env_.map.members());
@@ -116,6 +138,20 @@ void MemberReader::Complete(BatchRow& row) const {
     }
   }
   row.facts.known |= needed;
+  if (marks_.torn().contains(row.row)) VerifyIfTorn(row, recovered);
+}
+
+void MemberReader::VerifyIfTorn(BatchRow& row, SlotSet recovered) const {
+  const TornRows& torn = marks_.torn();
+  for (const int slot : recovered) {
+    if (torn.Verifies(row.cell(slot), row.before[slot])) continue;
+    if (torn.free.contains(row.row)) {
+      TakeForZeros(row, SlotSet::Of(slot));
+    } else {
+      row.plan = {.method = Method::kImpossible};
+      row.facts.known.erase(slot);
+    }
+  }
 }
 
 Task<> MemberReader::Rewrite(RowBatch& batch) {

@@ -47,6 +47,7 @@ class MemberReader {
   io::Task<> ReadRun(int slot, std::span<BatchRow> rows);
   io::Task<> ReadPending(int slot, BatchRow& row);
   void Complete(BatchRow& row) const;
+  void VerifyIfTorn(BatchRow& row, SlotSet recovered) const;
   io::Task<> Rewrite(RowBatch& batch);
 
   const Environment& env_;

@@ -1,5 +1,6 @@
 #include "raid/datapath/member_writer.h"
 
+#include <cstdint>
 #include <utility>
 
 #include "absl/container/inlined_vector.h"
@@ -52,10 +53,13 @@ Task<absl::Status> MemberWriter::Zero(std::vector<ArrayDevicePtr> targets,
 }
 
 Task<absl::Status> MemberWriter::Flush() {
+  const uint64_t flush = windows_.BeginFlush(/*nothing_held=*/pending_.empty());
   io::TaskGroup flushes(env_.loop);
   for (const ArrayDevicePtr& member : table_.Writable())
     flushes.Spawn(FlushOrFail(member));
-  co_return co_await Settle(flushes);
+  CO_RETURN_IF_ERROR(co_await Settle(flushes));
+  windows_.EndFlush(flush);
+  co_return absl::OkStatus();
 }
 
 Task<> MemberWriter::FlushOrFail(ArrayDevicePtr device) {

@@ -12,6 +12,7 @@
 #include "raid/state/device_table.h"
 #include "raid/state/environment.h"
 #include "raid/state/metadata_writer.h"
+#include "raid/state/stream_windows.h"
 #include "raid/state/unreadable_rows.h"
 #include "raid/stripe/geometry.h"
 #include "raid/stripe/row_batch.h"
@@ -25,12 +26,13 @@ class MemberWriter {
  public:
   MemberWriter(const Environment& env, DeviceTable& table,
                MetadataWriter& metadata, PendingRows& pending,
-               UnreadableRows& unreadable)
+               UnreadableRows& unreadable, StreamWindows& windows)
       : env_(env),
         table_(table),
         metadata_(metadata),
         pending_(pending),
-        unreadable_(unreadable) {}
+        unreadable_(unreadable),
+        windows_(windows) {}
 
   // Writes each row's `write` pages to their slots. They are then complete, and
   // no longer pending.
@@ -60,6 +62,7 @@ class MemberWriter {
   MetadataWriter& metadata_;
   PendingRows& pending_;
   UnreadableRows& unreadable_;
+  StreamWindows& windows_;
 };
 
 }  // namespace nbdraid::raid

@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <bit>
 #include <cstddef>
-#include <cstdint>
 #include <memory>
 #include <optional>
 #include <span>
 
 #include "glog/logging.h"
-#include "io/block_device.h"
+#include "io/buffer.h"
 #include "io/status_macros.h"
 #include "raid/format/superblock.h"
 #include "raid/log/log.h"
+#include "raid/state/torn_rows.h"
 #include "raid/stripe/geometry.h"
 #include "raid/stripe/plan.h"
 
@@ -30,6 +30,10 @@ journal::Item ParityItem(const BatchRow& row) {
                     .sector = row.row.value() * kSectorsPerPage},
           .content = {row.after[roles.p].data(),
                       roles.q < 0 ? nullptr : row.after[roles.q].data()}};
+}
+
+uint64_t MostRowsInNote(const AddressMap& map) {
+  return journal::Note::kMostChecksums / map.data_members();
 }
 
 bool IsParity(const journal::Item& item) {
@@ -62,6 +66,22 @@ void RowLogger::Release(const std::vector<journal::Item>& items) {
   for (const journal::Item& item : items) {
     if (!IsParity(item)) journal_.Unpin(item.entry.pages[0]);
   }
+}
+
+Task<absl::StatusOr<journal::Position>> RowLogger::AppendChecksums(
+    RowBatch& batch, NoteKind kind, io::Durability durability) {
+  std::vector<journal::Note> notes;
+  for (const BatchRow& row : batch.rows()) {
+    CHECK(row.facts.fresh == row.roles.data && row.logged.empty());
+    if (notes.empty() || notes.back().rows == MostRowsInNote(env_.map))
+      notes.push_back(MakeNote(kind, {row.row, row.row}));
+    journal::Note& note = notes.back();
+    CHECK(Row(note.first_row) + note.rows == row.row);
+    ++note.rows;
+    for (const int slot : row.roles.data)
+      note.checksums.push_back(TornRows::ChecksumOf(row.after[slot]));
+  }
+  co_return co_await journal_.AppendNotes(notes, durability);
 }
 
 void RowLogger::NoteWritten(RowBatch& batch) {
@@ -101,6 +121,10 @@ std::vector<journal::Item> RowLogger::ItemsToLog(RowBatch& batch) const {
     }
   }
   return items;
+}
+
+uint64_t PagesForChecksums(const AddressMap& map, uint64_t rows) {
+  return io::DivideUp(rows, MostRowsInNote(map)) + 1;
 }
 
 }  // namespace nbdraid::raid

@@ -2,47 +2,23 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <cstring>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
-#include "absl/strings/string_view.h"
-#include "glog/logging.h"
-#include "io/crc32c.h"
-#include "io/little_endian.h"
 #include "raid/format/placement.h"
+#include "raid/format/sectioned_block.h"
 #include "raid/stripe/byte_range.h"
 
 namespace nbdraid::raid {
 namespace {
 
-using io::Load;
-using io::Store;
-
 constexpr uint32_t kMagic = 0x78726e62;
-constexpr uint32_t kVersion = 1;
-constexpr size_t kChecksumAt = 4;
-constexpr size_t kVersionAt = 8;
-constexpr size_t kLengthAt = 12;
-constexpr size_t kGenerationAt = 16;
-constexpr size_t kCreatedAt = 24;
-constexpr size_t kDeviceUuidAt = 32;
-constexpr size_t kSectionsAt = 48;
-constexpr size_t kSectionHeaderBytes = 8;
 constexpr uint32_t kSettingsSection = 1;
-constexpr size_t kMostSettingsBytes =
-    kSmallestExtensionBytes - kSectionsAt - kSectionHeaderBytes;
-
-uint32_t Checksum(io::ConstBytes used) {
-  return io::Crc32c(kMagic, used.subspan(kVersionAt));
-}
-
-// Linux may drop the microseconds.
-uint64_t Created(const Superblock& owner) {
-  return static_cast<uint64_t>(absl::ToUnixSeconds(owner.created));
-}
+constexpr size_t kMostSettingsBytes = kSmallestExtensionBytes -
+                                      SectionedBlock::kHeaderBytes -
+                                      SectionedBlock::kSectionHeaderBytes;
 
 std::string EncodeSettings(const SavedSettings& settings) {
   std::string text;
@@ -51,11 +27,8 @@ std::string EncodeSettings(const SavedSettings& settings) {
   return text;
 }
 
-SavedSettings DecodeSettings(io::ConstBytes section) {
-  const std::vector<std::string> words = absl::StrSplit(
-      absl::string_view(reinterpret_cast<const char*>(section.data()),
-                        section.size()),
-      '\0');
+SavedSettings DecodeSettings(const std::string& section) {
+  const std::vector<std::string> words = absl::StrSplit(section, '\0');
   SavedSettings settings;
   for (size_t i = 0; i + 2 < words.size(); i += 2)
     settings[words[i]] = words[i + 1];
@@ -79,51 +52,23 @@ absl::Status CheckSavedSettings(const SavedSettings& settings) {
 
 void EncodeExtensionArea(const ExtensionArea& area, const Superblock& owner,
                          io::Bytes copy) {
-  const std::string settings = EncodeSettings(area.settings);
-  const size_t length = kSectionsAt + kSectionHeaderBytes + settings.size();
-  CHECK_LE(length, copy.size());
-  std::ranges::fill(copy, std::byte{0});
-  Store<uint32_t>(copy, 0, kMagic);
-  Store<uint32_t>(copy, kVersionAt, kVersion);
-  Store<uint32_t>(copy, kLengthAt, static_cast<uint32_t>(length));
-  Store<uint64_t>(copy, kGenerationAt, area.generation);
-  Store<uint64_t>(copy, kCreatedAt, Created(owner));
-  std::memcpy(&copy[kDeviceUuidAt], owner.device_uuid.data(), sizeof(Uuid));
-  Store<uint32_t>(copy, kSectionsAt, kSettingsSection);
-  Store<uint32_t>(copy, kSectionsAt + 4,
-                  static_cast<uint32_t>(settings.size()));
-  std::memcpy(&copy[kSectionsAt + kSectionHeaderBytes], settings.data(),
-              settings.size());
-  Store<uint32_t>(copy, kChecksumAt, Checksum(copy.first(length)));
+  EncodeSectionedBlock(
+      kMagic,
+      {.generation = area.generation,
+       .sections = {{kSettingsSection, EncodeSettings(area.settings)}}},
+      owner, copy);
 }
 
 std::optional<ExtensionArea> DecodeExtensionArea(io::ConstBytes copy,
                                                  const Superblock& owner) {
-  const size_t length = Load<uint32_t>(copy, kLengthAt);
-  if (Load<uint32_t>(copy, 0) != kMagic || length < kSectionsAt ||
-      length > copy.size() ||
-      Load<uint32_t>(copy, kChecksumAt) != Checksum(copy.first(length)) ||
-      Load<uint32_t>(copy, kVersionAt) != kVersion ||
-      Load<uint64_t>(copy, kCreatedAt) != Created(owner) ||
-      std::memcmp(&copy[kDeviceUuidAt], owner.device_uuid.data(),
-                  sizeof(Uuid)) != 0) {
-    return std::nullopt;
-  }
-  ExtensionArea area{.generation = Load<uint64_t>(copy, kGenerationAt)};
-  for (io::ConstBytes rest = copy.first(length).subspan(kSectionsAt);
-       !rest.empty();) {
-    if (rest.size() < kSectionHeaderBytes) return std::nullopt;
-    const auto kind = Load<uint32_t>(rest, 0);
-    const size_t size = Load<uint32_t>(rest, 4);
-    rest = rest.subspan(kSectionHeaderBytes);
-    if (size > rest.size()) return std::nullopt;
-    if (kind == kSettingsSection)
-      area.settings = DecodeSettings(rest.first(size));
-    rest = rest.subspan(size);
-  }
-  // It must fit on the array's other devices, and leave room to count on.
-  if (!CheckSavedSettings(area.settings).ok() || area.generation > kInSync / 2)
-    return std::nullopt;
+  std::optional<SectionedBlock> block =
+      DecodeSectionedBlock(kMagic, copy, owner);
+  if (!block) return std::nullopt;
+  ExtensionArea area{
+      .generation = block->generation,
+      .settings = DecodeSettings(block->sections[kSettingsSection])};
+  // It must fit on the array's other devices.
+  if (!CheckSavedSettings(area.settings).ok()) return std::nullopt;
   return area;
 }
 

@@ -45,6 +45,23 @@ ByteRange SharedArea(const Superblock& superblock, uint64_t bitmap_bytes,
   return area;
 }
 
+// `places`, or none if md uses any of them.
+std::vector<ByteRange> IfUnused(std::vector<ByteRange> places,
+                                const Superblock& superblock,
+                                const io::DeviceInfo& device,
+                                uint64_t bitmap_bytes) {
+  const ByteRange data{.offset = superblock.data_offset * kSectorSize,
+                       .length = superblock.data_sectors * kSectorSize};
+  for (const ByteRange place : places) {
+    if (place.end() > device.size || place.length % device.block_size != 0 ||
+        Overlap(place, data) || Overlap(place, BadBlockArea(superblock)) ||
+        Overlap(place, SharedArea(superblock, bitmap_bytes, device))) {
+      return {};
+    }
+  }
+  return places;
+}
+
 // Packs the small areas beside the superblock. Gives the sectors between which
 // the data may then lie.
 std::pair<uint64_t, uint64_t> Pack(Superblock& superblock,
@@ -112,16 +129,17 @@ std::vector<ByteRange> ExtensionPlaces(const Superblock& superblock,
               {.offset = page + kSmallestExtensionBytes,
                .length = kSmallestExtensionBytes}};
   }
-  const ByteRange data{.offset = superblock.data_offset * kSectorSize,
-                       .length = superblock.data_sectors * kSectorSize};
-  for (const ByteRange place : places) {
-    if (place.end() > device.size || place.length % device.block_size != 0 ||
-        Overlap(place, data) || Overlap(place, BadBlockArea(superblock)) ||
-        Overlap(place, SharedArea(superblock, bitmap_bytes, device))) {
-      return {};
-    }
-  }
-  return places;
+  return IfUnused(std::move(places), superblock, device, bitmap_bytes);
+}
+
+std::vector<ByteRange> RowMapPlaces(const Superblock& superblock,
+                                    const io::DeviceInfo& device,
+                                    uint64_t bitmap_bytes) {
+  if (superblock.metadata() == Metadata::k10) return {};
+  // Each follows a copy of the extension area.
+  return IfUnused({{.offset = 260 * io::kKiB, .length = 252 * io::kKiB},
+                   {.offset = 516 * io::kKiB, .length = 252 * io::kKiB}},
+                  superblock, device, bitmap_bytes);
 }
 
 absl::Status CheckPlacement(const Superblock& superblock,

@@ -29,6 +29,10 @@ inline constexpr uint64_t kSmallestExtensionBytes = 2 * io::kKiB;
 std::vector<ByteRange> ExtensionPlaces(const Superblock& superblock,
                                        const io::DeviceInfo& device,
                                        uint64_t bitmap_bytes);
+// The same for the two copies of the row maps.
+std::vector<ByteRange> RowMapPlaces(const Superblock& superblock,
+                                    const io::DeviceInfo& device,
+                                    uint64_t bitmap_bytes);
 
 // Checks that the superblock, the bad-block list, the PPL, a bitmap of
 // `bitmap_bytes` and the data area are on the device, aligned and apart.

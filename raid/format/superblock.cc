@@ -47,9 +47,12 @@ constexpr size_t kRolesAt = 256;
 constexpr size_t kMostRoles = (kPageSize - kRolesAt) / sizeof(uint16_t);
 constexpr int kSecondsBits = 40;
 
-constexpr uint8_t kAtRest = 0x1;
-constexpr uint8_t kMirrorLost = 0x2;
-constexpr uint8_t kParityVerified = 0x4;
+// From the lowest bit up.
+constexpr std::array kExtensionFlags = {
+    &SuperblockExtension::at_rest,         &SuperblockExtension::mirror_lost,
+    &SuperblockExtension::parity_verified, &SuperblockExtension::maps_hold,
+    &SuperblockExtension::streaming,       &SuperblockExtension::blanking,
+    &SuperblockExtension::has_maps};
 
 // Shows `visit` each plain integer field with its offset.
 template <typename Block, typename Visit>
@@ -221,10 +224,9 @@ absl::StatusOr<Superblock> DecodeSuperblock(io::ConstBytes page) {
                     .end = first + Load<uint32_t>(page, kZeroingCountAt)},
         .journal_lag = Load<uint16_t>(page, kJournalLagAt),
         .trust = std::min(static_cast<Trust>(Load<uint8_t>(page, kTrustAt)),
-                          Trust::kSuspect),
-        .at_rest = (flags & kAtRest) != 0,
-        .mirror_lost = (flags & kMirrorLost) != 0,
-        .parity_verified = (flags & kParityVerified) != 0};
+                          Trust::kSuspect)};
+    for (size_t bit = 0; bit < kExtensionFlags.size(); ++bit)
+      (*block.extension).*kExtensionFlags[bit] = (flags >> bit & 1) != 0;
   }
   return block;
 }
@@ -255,10 +257,10 @@ void EncodeSuperblock(const Superblock& superblock, io::Bytes page) {
                     static_cast<uint32_t>(extension->zeroing.size()));
     Store<uint16_t>(page, kJournalLagAt, extension->journal_lag);
     Store<uint8_t>(page, kTrustAt, static_cast<uint8_t>(extension->trust));
-    Store<uint8_t>(page, kExtensionFlagsAt,
-                   (extension->at_rest ? kAtRest : 0) |
-                       (extension->mirror_lost ? kMirrorLost : 0) |
-                       (extension->parity_verified ? kParityVerified : 0));
+    for (size_t bit = 0; bit < kExtensionFlags.size(); ++bit) {
+      if ((*extension).*kExtensionFlags[bit])
+        page[kExtensionFlagsAt] |= std::byte{1} << bit;
+    }
     Store<uint32_t>(page, kExtensionSealAt, ExtensionSeal(page));
   }
   Store<uint32_t>(page, kChecksumAt, Checksum(page, role_count));

@@ -80,6 +80,11 @@ struct SuperblockExtension {
   bool at_rest = false;
   bool mirror_lost = false;  // The journal had one, and has not got another.
   bool parity_verified = false;  // See SyncMarks::unverified.
+  // These three are as in SyncMarks.
+  bool maps_hold = false;
+  bool streaming = false;
+  bool blanking = false;
+  bool has_maps = false;  // Of this device: see ArrayDevice.
 };
 
 // md's version 1 superblock. Offsets and sizes are in sectors.

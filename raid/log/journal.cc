@@ -83,6 +83,16 @@ Task<absl::Status> Journal::Append(std::span<journal::Item> items,
   co_return status;
 }
 
+Task<absl::StatusOr<journal::Position>> Journal::AppendNotes(
+    std::span<const journal::Note> notes, io::Durability durability) {
+  const std::shared_ptr<Log> log = log_;
+  CO_RETURN_IF_ERROR(co_await metadata_.Record());
+  const absl::StatusOr<journal::Position> pin =
+      co_await log->writer.AppendNotes(notes, durability);
+  moved_.Notify();
+  co_return pin;
+}
+
 Task<absl::Status> Journal::Flush() {
   const std::shared_ptr<Log> log = log_;
   co_return co_await log->writer.Flush();

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "io/block_device.h"
 #include "io/buffer.h"
 #include "io/task.h"
@@ -77,6 +78,8 @@ class Journal {
   io::Task<absl::Status> Append(std::span<journal::Item> items,
                                 io::Durability durability,
                                 std::span<const journal::Entry> primer = {});
+  io::Task<absl::StatusOr<journal::Position>> AppendNotes(
+      std::span<const journal::Note> notes, io::Durability durability);
   io::Task<absl::Status> Flush();
   io::Task<> EndStretch();
 

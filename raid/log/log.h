@@ -47,6 +47,8 @@ struct Log {
   // bad until the tail has passed.
   absl::btree_map<Row, journal::Position> without_parity;
 
+  // Where the log ended at the last trim: see FreeSpace::trimmed_lately.
+  journal::Position last_trim;
   // Recovery found that the mirrors differ from here on, and `source` has the
   // most.
   struct MirrorLag {

@@ -1,5 +1,7 @@
 #include "raid/log/log_contents.h"
 
+#include <utility>
+
 #include "absl/time/time.h"
 #include "io/buffer.h"
 #include "io/status_macros.h"
@@ -31,6 +33,7 @@ void CloseVersion(const AddressMap& map, Row row, const journal::Entry& parity,
   if (data.empty() && log.with_parity.In(Only(row)).empty()) return;
   for (const auto& [key, ref] : data) log.with_parity.Put(key.cell(), ref);
   log.data_only.EraseRow(row);
+  log.notes.NoteParity(row);
   const StripeRoles roles = map.RolesOf(row);
   log.with_parity.Put({.row = row, .slot = roles.p}, parity.pages[0]);
   if (roles.q >= 0)
@@ -45,6 +48,7 @@ absl::Status Apply(const AddressMap& map, const journal::Entry& entry,
     case EntryType::kData:
       if (page >= map.array_pages()) return Misfit();
       ++log.report.data_entries;
+      log.notes.NoteData(map.Locate(ArrayPage(page)).row);
       log.data_only.Put(map.Locate(ArrayPage(page)), entry.pages[0]);
       break;
     case EntryType::kParity:
@@ -88,6 +92,9 @@ absl::Status Apply(const AddressMap& map, const journal::Record& record,
     if (entry.type == EntryType::kParity)
       log.space.ExtendStretch(record.mark.position + record.pages);
   }
+  for (const journal::Note& note : record.notes) {
+    if (!log.notes.Add(map, note)) return Misfit();
+  }
   return absl::OkStatus();
 }
 
@@ -119,7 +126,8 @@ absl::Status CheckRing(const Superblock& journal, const Geometry& geometry) {
 
 Task<absl::StatusOr<LogContents>> ReadLog(
     io::Loop& loop, const AddressMap& map, ArrayDevicePtr journal,
-    std::function<void(uint64_t, uint64_t)> progress, bool salvage) {
+    std::function<void(uint64_t, uint64_t)> progress, bool salvage,
+    SpaceNotes notes) {
   const Superblock& superblock = journal->superblock;
   const journal::Ring ring(loop, RingPages(superblock),
                            journal::ChecksumSeed(superblock.array_uuid), {});
@@ -132,7 +140,8 @@ Task<absl::StatusOr<LogContents>> ReadLog(
     tail = co_await FirstIntact(ring, RingCopy(journal), first);
   LogContents log{.space = journal::Space(ring.pages(), tail),
                   .report = {.size_bytes = ring.pages() * kPageSize,
-                             .tail_sector = tail_sector}};
+                             .tail_sector = tail_sector},
+                  .notes = std::move(notes)};
   const absl::Time now = loop.Now();
   const auto visit = [&](const journal::Record& record) {
     RETURN_IF_ERROR(Apply(map, record, log));

@@ -13,6 +13,7 @@
 #include "raid/format/superblock.h"
 #include "raid/log/cell_index.h"
 #include "raid/log/journal_report.h"
+#include "raid/log/space_notes.h"
 #include "raid/state/array_device.h"
 #include "raid/stripe/address_map.h"
 #include "raid/stripe/geometry.h"
@@ -26,6 +27,7 @@ struct LogContents {
   CellIndex with_parity;  // To be written as it is, parity included.
   CellIndex data_only;    // Write-back data, newer than the above.
   JournalReport report;
+  SpaceNotes notes;
 };
 
 // Refuses a ring that is too small or too large to use.
@@ -36,7 +38,8 @@ absl::Status CheckRing(const Superblock& journal, const Geometry& geometry);
 // is to go on past a damaged tail and past read errors.
 io::Task<absl::StatusOr<LogContents>> ReadLog(
     io::Loop& loop, const AddressMap& map, ArrayDevicePtr journal,
-    std::function<void(uint64_t, uint64_t)> progress, bool salvage = false);
+    std::function<void(uint64_t, uint64_t)> progress, bool salvage = false,
+    SpaceNotes notes = {});
 
 }  // namespace nbdraid::raid
 

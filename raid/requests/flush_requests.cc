@@ -19,7 +19,8 @@ Task<absl::Status> FlushRequests::Flush() {
     if (!status.ok() && (journal_.suspended() || journal_.log() != log)) {
       continue;
     }
-    if (!status.ok() || env_.tuning.writes_back()) {
+    if (!status.ok() ||
+        (env_.tuning.writes_back() && windows_.unsettled().empty())) {
       co_return status;
     }
     break;

@@ -41,10 +41,7 @@ Task<absl::Status> WriteRequests::WriteHeldPages(PageSpan span,
         co_await reads_.CompletePages(span, bytes, whole.bytes()));
     bytes = whole.bytes();
   }
-  const bool back = write_back_.accepting();
-  must_flush = durability == Durability::kDurable && !back;
-  co_return co_await (back ? write_back_.Write(span.first, bytes, durability)
-                           : write_through_.Write(span.first, bytes));
+  co_return co_await router_.Write(span.first, bytes, durability, must_flush);
 }
 
 Task<absl::Status> WriteRequests::WriteAsZeros(ByteRange range,
@@ -86,7 +83,7 @@ Task<absl::Status> WriteRequests::WriteHeldHoles(ArrayPage first,
   // Trimming whole stripes takes no space, and may be what frees some.
   if (purpose != ZeroPurpose::kTrim && demand_.any_held())
     CO_RETURN_IF_ERROR(co_await demand_.DrainHeld());
-  co_return co_await write_through_.WriteHoles(first, pages);
+  co_return co_await router_.WriteHoles(first, pages);
 }
 
 }  // namespace nbdraid::raid

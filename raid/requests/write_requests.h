@@ -8,32 +8,29 @@
 #include "io/buffer.h"
 #include "io/task.h"
 #include "raid/datapath/row_zeroer.h"
-#include "raid/datapath/write_through.h"
 #include "raid/requests/flush_requests.h"
 #include "raid/requests/page_span.h"
 #include "raid/requests/read_requests.h"
 #include "raid/requests/write_gate.h"
+#include "raid/requests/write_router.h"
 #include "raid/state/activity.h"
 #include "raid/stripe/byte_range.h"
 #include "raid/stripe/geometry.h"
 #include "raid/writeback/drain_demand.h"
-#include "raid/writeback/write_back.h"
 
 namespace nbdraid::raid {
 
-// Clients' writes, at any offset and length within the array. It picks the
-// path.
+// Clients' writes, at any offset and length within the array.
 class WriteRequests {
  public:
   WriteRequests(Counters& counters, WriteGate& gate, DrainDemand& demand,
-                ReadRequests& reads, WriteThrough& write_through,
-                WriteBack& write_back, FlushRequests& flushes)
+                ReadRequests& reads, WriteRouter& router,
+                FlushRequests& flushes)
       : counters_(counters),
         gate_(gate),
         demand_(demand),
         reads_(reads),
-        write_through_(write_through),
-        write_back_(write_back),
+        router_(router),
         flushes_(flushes) {}
 
   // `bytes` is not empty.
@@ -56,8 +53,7 @@ class WriteRequests {
   WriteGate& gate_;
   DrainDemand& demand_;
   ReadRequests& reads_;
-  WriteThrough& write_through_;
-  WriteBack& write_back_;
+  WriteRouter& router_;
   FlushRequests& flushes_;
 };
 

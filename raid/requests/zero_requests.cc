@@ -1,6 +1,5 @@
 #include "raid/requests/zero_requests.h"
 
-#include "io/buffer.h"
 #include "io/status_macros.h"
 
 namespace nbdraid::raid {
@@ -38,17 +37,19 @@ Task<absl::Status> ZeroRequests::Zero(ByteRange range,
 
 Task<absl::Status> ZeroRequests::Trim(ByteRange range,
                                       io::Durability durability) {
-  counters_.discards += io::DivideUp(range.length, io::kPageSize);
-  CO_ASSIGN_OR_RETURN(
-      const ByteRange stripes,
-      co_await extents_.SkipHoles(env_.map.WholeStripesIn(range)));
-  if (stripes_.members_are_slow()) co_return absl::OkStatus();
-  if (!stripes_.IsLarge(stripes) || demand_.any_held()) {
-    CO_RETURN_IF_ERROR(co_await ZeroAsWrites(stripes, ZeroPurpose::kTrim));
-  } else if (demand_.all_drains_quickly()) {
-    CO_RETURN_IF_ERROR(co_await stripes_.Zero(stripes, ZeroPurpose::kTrim));
-  }
+  const ByteRange stripes = env_.map.WholeStripesIn(range);
+  CO_RETURN_IF_ERROR(co_await ZeroIfQuick(stripes));
+  CO_RETURN_IF_ERROR(co_await freer_.Free(stripes));
   co_return co_await FlushIfDurable(durability);
+}
+
+Task<absl::Status> ZeroRequests::ZeroIfQuick(ByteRange stripes) {
+  CO_ASSIGN_OR_RETURN(stripes, co_await extents_.SkipHoles(stripes));
+  if (stripes_.members_are_slow()) co_return absl::OkStatus();
+  if (!stripes_.IsLarge(stripes) || demand_.any_held())
+    co_return co_await ZeroAsWrites(stripes, ZeroPurpose::kTrim);
+  if (!demand_.all_drains_quickly()) co_return absl::OkStatus();
+  co_return co_await stripes_.Zero(stripes, ZeroPurpose::kTrim);
 }
 
 Task<absl::Status> ZeroRequests::FlushIfDurable(io::Durability durability) {

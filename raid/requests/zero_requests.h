@@ -7,9 +7,9 @@
 #include "raid/datapath/row_zeroer.h"
 #include "raid/requests/extent_requests.h"
 #include "raid/requests/flush_requests.h"
+#include "raid/requests/stripe_freer.h"
 #include "raid/requests/stripe_zeroer.h"
 #include "raid/requests/write_requests.h"
-#include "raid/state/activity.h"
 #include "raid/state/environment.h"
 #include "raid/stripe/byte_range.h"
 #include "raid/writeback/drain_demand.h"
@@ -21,12 +21,12 @@ namespace nbdraid::raid {
 // written. A large one goes to StripeZeroer, if the log is quickly emptied.
 class ZeroRequests {
  public:
-  ZeroRequests(const Environment& env, Counters& counters,
+  ZeroRequests(const Environment& env, StripeFreer& freer,
                const DrainDemand& demand, ExtentRequests& extents,
                WriteRequests& writes, StripeZeroer& stripes,
                FlushRequests& flushes)
       : env_(env),
-        counters_(counters),
+        freer_(freer),
         demand_(demand),
         extents_(extents),
         writes_(writes),
@@ -34,17 +34,18 @@ class ZeroRequests {
         flushes_(flushes) {}
 
   io::Task<absl::Status> Zero(ByteRange range, io::ZeroOptions options);
-  // Zeroes the whole stripes of the range, where that is quick.
+  // Frees the whole stripes of the range, and zeroes them where that is quick.
   io::Task<absl::Status> Trim(ByteRange range, io::Durability durability);
 
  private:
   io::Task<absl::Status> ZeroAsWrites(ByteRange range, ZeroPurpose purpose) {
     return writes_.WriteAsZeros(range, env_.map.stripe_bytes(), purpose);
   }
+  io::Task<absl::Status> ZeroIfQuick(ByteRange stripes);
   io::Task<absl::Status> FlushIfDurable(io::Durability durability);
 
   const Environment& env_;
-  Counters& counters_;
+  StripeFreer& freer_;
   const DrainDemand& demand_;
   ExtentRequests& extents_;
   WriteRequests& writes_;

@@ -22,6 +22,7 @@ struct Counters {
   uint64_t full_stripe_rows = 0;
   uint64_t read_modify_write_rows = 0;
   uint64_t reconstruct_write_rows = 0;
+  uint64_t streamed_rows = 0;  // Passed the log by.
 };
 
 // What clients have been doing. Background work gives way to them.

@@ -1,6 +1,7 @@
 #ifndef NBDRAID_RAID_STATE_ARRAY_DEVICE_H_
 #define NBDRAID_RAID_STATE_ARRAY_DEVICE_H_
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <memory>
@@ -22,6 +23,7 @@
 #include "raid/format/superblock.h"
 #include "raid/state/device_status.h"
 #include "raid/stripe/geometry.h"
+#include "raid/stripe/row_set.h"
 
 namespace nbdraid::raid {
 
@@ -32,6 +34,9 @@ struct DeviceState {
   // While it is being rebuilt: how far, and how far that is durable.
   Row rebuilt;
   Row rebuilt_durably;
+  // Rows beyond `rebuilt` that it was given out of turn, since they are in use.
+  RowSet ahead;
+  RowSet rebuilt_in_maps;  // All that its row maps say that it has.
   bool rebuild_by_bitmap = false;
   bool wants_replacement = false;
   std::string failure;  // Once set, it is never written again.
@@ -42,6 +47,12 @@ struct DeviceState {
   uint64_t blocks_mended = 0;
   uint64_t blocks_suspected = 0;
 };
+
+// For a device that is being rebuilt.
+inline bool HasRows(const DeviceState& state, RowRange rows) {
+  return rows.end <= state.rebuilt ||
+         state.ahead.Covers({std::max(rows.begin, state.rebuilt), rows.end});
+}
 
 // One device of an array: a member, a spare or a journal. It counts the
 // device's traffic, and shares or skips flushes where it can.
@@ -106,6 +117,8 @@ class ArrayDevice final : public io::BlockDevice {
   bool needs_setup = true;
   // What each copy of its extension area holds, or 0.
   std::array<uint64_t, 2> extension_generations{};
+  // Its row maps are the last that were saved, or later ones.
+  bool has_maps = false;
   DeviceState state;
   DeviceTraffic traffic;
 

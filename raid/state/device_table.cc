@@ -6,12 +6,14 @@
 #include "absl/strings/str_cat.h"
 #include "glog/logging.h"
 #include "io/buffer.h"
+#include "raid/stripe/row_set.h"
 
 namespace nbdraid::raid {
 
-DeviceTable::DeviceTable(const Environment& env, const SyncMarks& marks,
+DeviceTable::DeviceTable(const Environment& env, SyncMarks& marks,
+                         const FreeSpace& space,
                          std::vector<ArrayDevicePtr> devices)
-    : env_(env), marks_(marks), devices_(std::move(devices)) {
+    : env_(env), marks_(marks), space_(space), devices_(std::move(devices)) {
   Reindex();
 }
 
@@ -45,7 +47,7 @@ ArrayDevicePtr DeviceTable::Find(int number) const {
 SlotSet DeviceTable::Missing(Row row) const {
   SlotSet missing = not_active_;
   for (const int slot : not_active_) {
-    if (holders_[slot] && row < holders_[slot]->state.rebuilt)
+    if (holders_[slot] && HasRows(holders_[slot]->state, Only(row)))
       missing.erase(slot);
   }
   return missing;
@@ -69,8 +71,9 @@ SlotSet DeviceTable::Listing(Row row) const {
 
 bool DeviceTable::CanRead(int slot, RowRange rows) const {
   const ArrayDevicePtr& holder = holders_[slot];
-  if (not_active_.contains(slot) &&
-      (!holder || holder->state.rebuilt < rows.end)) {
+  if (marks_.blank().Overlaps(rows) ||
+      (not_active_.contains(slot) &&
+       (!holder || !HasRows(holder->state, rows)))) {
     return false;
   }
   return !with_bad_blocks_.contains(slot) ||
@@ -100,6 +103,7 @@ void DeviceTable::Fail(ArrayDevice& device, const absl::Status& why) {
   state.slot = -1;
   state.wants_replacement = false;
   Touch();
+  if (!had_failed) PromoteIfNeeded();
   if (failed() && !had_failed) {
     halted_ = true;
     env_.notice(std::string(Health().message()));
@@ -185,6 +189,7 @@ void DeviceTable::StartRebuild(ArrayDevice& spare, int slot) {
   spare.state.role =
       holders_[slot] ? DeviceRole::kReplacement : DeviceRole::kRebuilding;
   spare.state.slot = slot;
+  spare.has_maps = false;
   Touch();
 }
 
@@ -201,6 +206,30 @@ void DeviceTable::FinishRebuild(ArrayDevice& device) {
     old.failure = absl::StrCat("replaced by ", device.name());
   }
   device.state.role = DeviceRole::kActive;
+  Touch();
+}
+
+void DeviceTable::PromoteIfNeeded() {
+  if (!failed() || marks_.blanking() || marks_.unsynced().suspect()) return;
+  const RowRange all = env_.map.all_rows();
+  const RowSet used = space_.rows().GapsIn(all);
+  std::vector<ArrayDevicePtr> ready = WithRole(DeviceRole::kRebuilding);
+  std::erase_if(ready, [&](const ArrayDevicePtr& one) {
+    return !one->has_maps || !one->bad_blocks.empty() ||
+           one->state.rebuilt_in_maps.empty() ||
+           used.Overlaps(one->state.rebuilt_in_maps.GapsIn(all));
+  });
+  if (std::cmp_less(ready.size(), -redundancy())) return;
+  RowSet blank;
+  for (const ArrayDevicePtr& member : ready) {
+    env_.notice(absl::StrCat(
+        member->name(),
+        " has all that is in use, and counts as rebuilt; the free space that "
+        "it lacks is zeroed"));
+    blank.Add(member->state.rebuilt_in_maps.GapsIn(all));
+    member->state.role = DeviceRole::kActive;
+  }
+  marks_.set_blank(std::move(blank));
   Touch();
 }
 

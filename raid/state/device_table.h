@@ -9,6 +9,7 @@
 #include "raid/state/device_status.h"
 #include "raid/state/environment.h"
 #include "raid/state/event.h"
+#include "raid/state/free_space.h"
 #include "raid/state/sync_marks.h"
 #include "raid/stripe/geometry.h"
 #include "raid/stripe/slot_set.h"
@@ -19,7 +20,7 @@ namespace nbdraid::raid {
 // durable.
 class DeviceTable {
  public:
-  DeviceTable(const Environment& env, const SyncMarks& marks,
+  DeviceTable(const Environment& env, SyncMarks& marks, const FreeSpace& space,
               std::vector<ArrayDevicePtr> devices);
 
   const std::vector<ArrayDevicePtr>& devices() const { return devices_; }
@@ -79,6 +80,9 @@ class DeviceTable {
 
   void StartRebuild(ArrayDevice& spare, int slot);
   void FinishRebuild(ArrayDevice& device);
+  // If too many members are out, and those being rebuilt have all that is in
+  // use, calls them whole. What they lack becomes blank.
+  void PromoteIfNeeded();
 
   // Counts the changes that the superblocks must show.
   uint64_t version() const { return version_; }
@@ -91,7 +95,8 @@ class DeviceTable {
   void Reindex();
 
   const Environment& env_;
-  const SyncMarks& marks_;
+  SyncMarks& marks_;
+  const FreeSpace& space_;
   Event changed_{env_.loop};
   std::vector<ArrayDevicePtr> devices_;
   std::vector<ArrayDevicePtr> holders_;

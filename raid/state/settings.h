@@ -12,6 +12,9 @@ namespace nbdraid::raid {
 
 enum class JournalMode : uint8_t { kWriteThrough, kWriteBack };
 
+// Which full stripes pass the log by: none, those in free space, or all.
+enum class StreamBypass : uint8_t { kOff, kFree, kAlways };
+
 inline constexpr uint64_t kMinStripeCacheRows = 17;
 inline constexpr uint64_t kMaxStripeCacheRows = uint64_t{1} << 20;
 inline constexpr uint64_t kDefaultSyncSpeedMin = 1000;
@@ -66,6 +69,7 @@ struct Settings {
   std::optional<uint64_t> dirty_limit;
   WritebackSettings writeback;
   SyncSettings sync;
+  StreamBypass stream_bypass = StreamBypass::kFree;
 };
 
 // `ring_pages` is 0 with no journal.

@@ -36,7 +36,13 @@ SuperblockExtension DescribeExtension(
                                 .zeroing = marks.zeroing(),
                                 .at_rest = round.at_rest,
                                 .mirror_lost = table.mirror_lost(),
-                                .parity_verified = marks.parity_verified()};
+                                .parity_verified = marks.parity_verified(),
+                                .streaming = marks.streaming(),
+                                .blanking = marks.blanking()};
+  // With no journal, Linux writes on a dirty array without first updating it.
+  extension.maps_hold =
+      marks.maps_hold() && !marks.dirty() && !marks.needs_force() &&
+      (!journals.empty() || (!marks.resync_from() && !marks.blanking()));
   if (marks.resync_from())
     extension.trust =
         marks.unsynced().suspect() ? Trust::kSuspect : Trust::kUsable;
@@ -78,7 +84,9 @@ void DescribeArray(const DeviceTable& table, const SyncMarks& marks,
   array.resync_offset = marks.resync_from()
                             ? marks.resync_from()->value() * kSectorsPerPage
                             : kInSync;
-  if (marks.dirty() || !marks.zeroing().empty()) array.resync_offset = 0;
+  if (marks.dirty() || !marks.zeroing().empty() || marks.streaming() ||
+      marks.blanking())
+    array.resync_offset = 0;
   array.extension = DescribeExtension(table, marks, round, journals);
 }
 
@@ -91,6 +99,7 @@ Superblock DescribeDevice(const ArrayDevice& device, const Superblock& array) {
   superblock.resync_offset = array.resync_offset;
   superblock.roles = array.roles;
   superblock.extension = array.extension;
+  if (superblock.extension) superblock.extension->has_maps = device.has_maps;
   superblock.corrected_reads =
       static_cast<uint32_t>(std::min<uint64_t>(state.read_errors, UINT32_MAX));
   if (device.bad_blocks_changed) superblock.bad_block_shift = 0;

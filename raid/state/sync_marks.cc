@@ -13,6 +13,11 @@ SyncMarks::SyncMarks(const Environment& env, const Superblock& newest)
                        newest.resync_offset == kInSync) {
   if (traits_.can_blame && !parity_verified_)
     unverified_.Add(env.map.all_rows());
+  if (newest.extension && traits_.knows_free_space) {
+    maps_hold_ = newest.extension->maps_hold;
+    streaming_ = newest.extension->streaming;
+    blanking_ = newest.extension->blanking;
+  }
 }
 
 void SyncMarks::AddUnsynced(Row first, Trust trust, const Bitmap* bitmap) {

@@ -10,10 +10,12 @@
 #include "raid/format/superblock.h"
 #include "raid/state/environment.h"
 #include "raid/state/event.h"
+#include "raid/state/torn_rows.h"
 #include "raid/state/traits.h"
 #include "raid/state/unsynced_rows.h"
 #include "raid/stripe/geometry.h"
 #include "raid/stripe/plan.h"
+#include "raid/stripe/row_set.h"
 #include "raid/stripe/row_superset.h"
 
 namespace nbdraid::raid {
@@ -39,6 +41,28 @@ class SyncMarks {
     Set(zeroing_, traits_.has_write_hole ? rows : RowRange{});
   }
 
+  // The members' row maps and the log together tell all that is in use.
+  bool maps_hold() const { return maps_hold_; }
+  void set_maps_hold(bool hold) { Set(maps_hold_, hold); }
+
+  // Full stripes may be passing the log by. Linux sees a dirty array.
+  bool streaming() const { return streaming_; }
+  void set_streaming(bool streaming) { Set(streaming_, streaming); }
+  // What a crash has left of that, until the array is first written.
+  const TornRows& torn() const { return torn_; }
+  void set_torn(TornRows torn) { torn_ = std::move(torn); }
+
+  // Free rows that a member was never given, because the array needed it before
+  // its rebuild had ended. They read as zeros, and cannot be written until they
+  // have been zeroed.
+  const RowSet& blank() const { return blank_; }
+  bool blanking() const { return blanking_; }
+  void set_blank(RowSet rows) {
+    blank_ = std::move(rows);
+    Set(blanking_, !blank_.empty());
+    changed_.Notify();
+  }
+
   // Data was lost with the journal.
   bool needs_force() const { return needs_force_; }
   void set_needs_force(bool needs) { Set(needs_force_, needs); }
@@ -57,6 +81,7 @@ class SyncMarks {
   // As UnsyncedRows::Add.
   void AddUnsynced(Row first, Trust trust, const Bitmap* bitmap = nullptr);
   void NoteSyncedUpTo(Row row) { unsynced_.SyncedUpTo(row); }
+  void NoteSyncedAhead(RowRange rows) { unsynced_.SyncedAhead(rows); }
   // All that was synced so far is durable.
   void SaveResync(bool finished);
 
@@ -94,6 +119,11 @@ class SyncMarks {
   std::optional<Row> resync_from_;
   RowSuperset unverified_;
   bool parity_verified_;
+  bool maps_hold_ = false;
+  bool streaming_ = false;
+  TornRows torn_;
+  bool blanking_ = false;
+  RowSet blank_;
 };
 
 }  // namespace nbdraid::raid

@@ -26,6 +26,7 @@ Traits TraitsOf(const Geometry& geometry) {
           .has_write_hole = false,
           .retries_unreadable_rows = false,
           .linux_can_replay = false,
+          .knows_free_space = false,
           .failure = VolumeFailure};
 }
 

@@ -21,6 +21,8 @@ struct Traits {
   bool retries_unreadable_rows = true;
   // Linux may replay the log, which must then keep within its limits.
   bool linux_can_replay = true;
+  // There are rows that no client has written, and the members can say which.
+  bool knows_free_space = true;
   // There is a second parity, so a scrub can tell which block is wrong.
   bool can_blame = false;
   // The error for every request, once `members_out` are too many.

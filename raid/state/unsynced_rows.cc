@@ -8,6 +8,7 @@ namespace nbdraid::raid {
 
 void UnsyncedRows::Add(Row first, Trust trust, const Bitmap* bitmap) {
   regions_.clear();
+  ahead_ = {};
   if (bitmap != nullptr && !from_) {
     region_rows_ = bitmap->region_rows();
     for (uint64_t region = 0; region < bitmap->regions(); ++region)
@@ -21,11 +22,16 @@ void UnsyncedRows::Add(Row first, Trust trust, const Bitmap* bitmap) {
 Row UnsyncedRows::FirstIn(RowRange rows) const {
   if (!from_) return rows.end;
   Row row = std::max(rows.begin, *from_);
-  while (row < rows.end && !regions_.empty() &&
-         !regions_[row.value() / region_rows_]) {
-    row = Row(io::RoundDown(row.value(), region_rows_) + region_rows_);
+  while (row < rows.end) {
+    if (ahead_.contains(row)) {
+      row = ahead_.FirstIn({row, rows.end}).end;
+    } else if (!regions_.empty() && !regions_[row.value() / region_rows_]) {
+      row = Row(io::RoundDown(row.value(), region_rows_) + region_rows_);
+    } else {
+      return row;
+    }
   }
-  return std::min(row, rows.end);
+  return rows.end;
 }
 
 }  // namespace nbdraid::raid

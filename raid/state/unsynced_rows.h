@@ -8,6 +8,7 @@
 #include "raid/format/bitmap.h"
 #include "raid/stripe/geometry.h"
 #include "raid/stripe/plan.h"
+#include "raid/stripe/row_set.h"
 
 namespace nbdraid::raid {
 
@@ -17,8 +18,17 @@ class UnsyncedRows {
   // Adds every row from `first` on or, given a bitmap, those in its set
   // regions.
   void Add(Row first, Trust trust, const Bitmap* bitmap = nullptr);
-  void SyncedUpTo(Row row) { from_ = row; }
-  void Clear() { from_.reset(); }
+  void SyncedUpTo(Row row) {
+    from_ = row;
+    ahead_.Erase({.end = row});
+  }
+  // Rows beyond from() that were synced out of turn. A restart forgets them.
+  void SyncedAhead(RowRange rows) { ahead_.Add(rows); }
+  const RowSet& ahead() const { return ahead_; }
+  void Clear() {
+    from_.reset();
+    ahead_ = {};
+  }
 
   std::optional<Row> from() const { return from_; }
   bool suspect() const { return from_ && trust_ == Trust::kSuspect; }
@@ -33,6 +43,7 @@ class UnsyncedRows {
 
  private:
   std::optional<Row> from_;
+  RowSet ahead_;
   Trust trust_ = Trust::kInSync;
   uint64_t generation_ = 0;
   uint64_t region_rows_ = 1;

@@ -3,8 +3,8 @@
 
 #include <cstddef>
 
-#include "absl/container/btree_map.h"
 #include "raid/stripe/geometry.h"
+#include "raid/stripe/row_set.h"
 
 namespace nbdraid::raid {
 
@@ -14,9 +14,10 @@ class RowSuperset {
  public:
   static constexpr size_t kMostRanges = 65536;
 
-  bool empty() const { return ends_.empty(); }
-  size_t ranges() const { return ends_.size(); }
-  bool contains(Row row) const;
+  bool empty() const { return rows_.empty(); }
+  size_t ranges() const { return rows_.ranges().size(); }
+  bool contains(Row row) const { return rows_.contains(row); }
+  const RowSet& rows() const { return rows_; }
 
   void Add(RowRange rows);
   void Erase(RowRange rows);
@@ -24,7 +25,7 @@ class RowSuperset {
  private:
   void KeepSmall();
 
-  absl::btree_map<Row, Row> ends_;  // By first row. No two ranges touch.
+  RowSet rows_;
 };
 
 }  // namespace nbdraid::raid

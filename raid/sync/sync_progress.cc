@@ -31,9 +31,19 @@ Task<absl::Status> SyncProgress::Begin(const SyncJob& job) {
 }
 
 void SyncProgress::Advance(const SyncJob& job, Row done) {
-  for (const ArrayDevicePtr& target : job.targets)
+  for (const ArrayDevicePtr& target : job.targets) {
     target->state.rebuilt = std::max(target->state.rebuilt, done);
+    target->state.ahead.Erase({.end = done});
+  }
   if (job.action == SyncAction::kResync) marks_.NoteSyncedUpTo(done);
+}
+
+void SyncProgress::AdvanceAhead(const SyncJob& job, RowRange rows) {
+  for (const ArrayDevicePtr& target : job.targets) {
+    DeviceState& state = target->state;
+    state.ahead.Add({std::max(rows.begin, state.rebuilt), rows.end});
+  }
+  if (job.action == SyncAction::kResync) marks_.NoteSyncedAhead(rows);
 }
 
 Task<absl::Status> SyncProgress::Save(const SyncJob& job, bool finished) {
@@ -41,7 +51,8 @@ Task<absl::Status> SyncProgress::Save(const SyncJob& job, bool finished) {
   if (journal_.log())
     CO_RETURN_IF_ERROR(
         co_await checkpointer_.Retire(EndOfOldParity(job.action)));
-  CO_RETURN_IF_ERROR(co_await writer_.Flush());
+  CO_RETURN_IF_ERROR(co_await (job.targets.empty() ? recorder_.Flush()
+                                                   : recorder_.FlushRebuilt()));
   marks_.SaveVerified();
   for (const ArrayDevicePtr& target : job.targets) {
     if (!target->being_rebuilt()) continue;

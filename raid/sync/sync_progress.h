@@ -4,7 +4,7 @@
 #include "absl/status/status.h"
 #include "io/task.h"
 #include "journal/format.h"
-#include "raid/datapath/member_writer.h"
+#include "raid/datapath/space_recorder.h"
 #include "raid/log/journal.h"
 #include "raid/state/device_table.h"
 #include "raid/state/metadata_writer.h"
@@ -21,13 +21,13 @@ namespace nbdraid::raid {
 class SyncProgress {
  public:
   SyncProgress(DeviceTable& table, SyncMarks& marks, MetadataWriter& metadata,
-               const Journal& journal, MemberWriter& writer,
+               const Journal& journal, SpaceRecorder& recorder,
                Checkpointer& checkpointer, const Scrubber& scrubber)
       : table_(table),
         marks_(marks),
         metadata_(metadata),
         journal_(journal),
-        writer_(writer),
+        recorder_(recorder),
         checkpointer_(checkpointer),
         scrubber_(scrubber) {}
 
@@ -35,6 +35,8 @@ class SyncProgress {
   io::Task<absl::Status> Begin(const SyncJob& job);
   // All rows before `done` are complete.
   void Advance(const SyncJob& job, Row done);
+  // And so are these, which lie further on.
+  void AdvanceAhead(const SyncJob& job, RowRange rows);
   // Makes those rows durable, and then the superblocks say so. A job is
   // `finished` when all rows are done, and no error may yet pass.
   io::Task<absl::Status> Save(const SyncJob& job, bool finished);
@@ -46,7 +48,7 @@ class SyncProgress {
   SyncMarks& marks_;
   MetadataWriter& metadata_;
   const Journal& journal_;
-  MemberWriter& writer_;
+  SpaceRecorder& recorder_;
   Checkpointer& checkpointer_;
   const Scrubber& scrubber_;
 };

@@ -5,6 +5,7 @@
 #include "raid/format/superblock.h"
 #include "raid/state/array_device.h"
 #include "raid/state/unsynced_rows.h"
+#include "raid/stripe/row_set.h"
 #include "raid/sync/spares.h"
 
 namespace nbdraid::raid {
@@ -103,12 +104,42 @@ Row SyncSchedule::FirstThatNeeds(const SyncJob& job, RowRange rows) const {
   if (job.action != SyncAction::kRecover && table_.redundancy() == 0)
     return rows.end;
   if (job.action == SyncAction::kResync) return marks_.unsynced().FirstIn(rows);
+  if (job.action != SyncAction::kRecover || job.targets.empty())
+    return rows.begin;
+  Row first = rows.end;
+  for (const ArrayDevicePtr& target : job.targets) {
+    const DeviceState& state = target->state;
+    first = std::min(
+        first,
+        state.ahead.FirstGapIn({std::max(rows.begin, state.rebuilt), rows.end})
+            .begin);
+  }
   const bool by_bitmap =
-      job.action == SyncAction::kRecover && metadata_.bitmap() &&
+      metadata_.bitmap() &&
       std::ranges::all_of(job.targets, [](const ArrayDevicePtr& one) {
         return one->state.rebuild_by_bitmap;
       });
-  return by_bitmap ? metadata_.bitmap()->FirstSetIn(rows) : rows.begin;
+  return by_bitmap ? metadata_.bitmap()->FirstSetIn({first, rows.end}) : first;
+}
+
+Row SyncSchedule::FirstUrgent(const SyncJob& job, RowRange rows) const {
+  const RowSet& free = space_.rows();
+  if (IsScrub(job.action) || free.empty()) return rows.end;
+  for (RowRange used = free.FirstGapIn(rows); !used.empty();
+       used = free.FirstGapIn({used.end, rows.end})) {
+    if (const Row first = FirstThatNeeds(job, used); first < used.end)
+      return first;
+  }
+  return rows.end;
+}
+
+uint64_t SyncSchedule::RowsAhead(const SyncJob& job) const {
+  if (job.action == SyncAction::kResync)
+    return marks_.unsynced().ahead().rows();
+  uint64_t rows = job.targets.empty() ? 0 : env_.map.rows();
+  for (const ArrayDevicePtr& target : job.targets)
+    rows = std::min(rows, target->state.ahead.rows());
+  return rows;
 }
 
 }  // namespace nbdraid::raid

@@ -9,6 +9,7 @@
 #include "raid/state/device_table.h"
 #include "raid/state/environment.h"
 #include "raid/state/event.h"
+#include "raid/state/free_space.h"
 #include "raid/state/metadata_writer.h"
 #include "raid/state/run_state.h"
 #include "raid/state/sync_marks.h"
@@ -23,12 +24,14 @@ namespace nbdraid::raid {
 class SyncSchedule {
  public:
   SyncSchedule(const Environment& env, const RunState& run, DeviceTable& table,
-               const SyncMarks& marks, const MetadataWriter& metadata)
+               const SyncMarks& marks, const MetadataWriter& metadata,
+               const FreeSpace& space)
       : env_(env),
         run_(run),
         table_(table),
         marks_(marks),
-        metadata_(metadata) {}
+        metadata_(metadata),
+        space_(space) {}
 
   // Any of the answers below may be another.
   const Event& changed() const { return changed_; }
@@ -54,6 +57,10 @@ class SyncSchedule {
   Row FirstRow(const SyncJob& job) const;
   Row LastAllowed() const;
   Row FirstThatNeeds(const SyncJob& job, RowRange rows) const;
+  // The same of the rows in use, if the job does those first.
+  Row FirstUrgent(const SyncJob& job, RowRange rows) const;
+  // How many rows it has done out of turn.
+  uint64_t RowsAhead(const SyncJob& job) const;
 
  private:
   const Environment& env_;
@@ -61,6 +68,7 @@ class SyncSchedule {
   DeviceTable& table_;
   const SyncMarks& marks_;
   const MetadataWriter& metadata_;
+  const FreeSpace& space_;
   Event changed_{env_.loop,
                  {&env_.tuning.changed(), &run_.changed(), &table_.changed(),
                   &marks_.changed()}};

@@ -29,7 +29,7 @@ Task<absl::Status> SyncWalker::Run(SyncJob job) {
                                   .pace = SyncPace(now),
                                   .done = first,
                                   .started = first,
-                                  .saved = first,
+
                                   .saved_at = now});
   absl::Status status = co_await progress_.Begin(walk.job);
   while (status.ok() && walk.done < end && walk.job == schedule_.DueJob())
@@ -49,13 +49,14 @@ uint64_t SyncWalker::WindowRows() const {
 
 Task<absl::Status> SyncWalker::Step(Walk& walk) {
   const absl::Time now = env_.loop.Now();
-  const absl::Time save = walk.saved < walk.done && !IsScrub(walk.job.action)
+  const absl::Time save = walk.unsaved && !IsScrub(walk.job.action)
                               ? walk.saved_at + kSavePeriod
                               : absl::InfiniteFuture();
   if (now >= save) {
     const absl::Status status =
         co_await progress_.Save(walk.job, /*finished=*/false);
-    walk.saved = walk.done;
+    walk.unsaved = false;
+    walk.sought = Row();
     walk.saved_at = env_.loop.Now();
     co_return status;
   }
@@ -86,28 +87,39 @@ Task<> SyncWalker::StartWindow(Walk& walk, SyncPace::Step step) {
                   .end = schedule_.FirstThatNeeds(walk.job, rest)};
   uint64_t paced_rows = 0;
   if (window->rows.empty()) {
-    // Zeros cost next to nothing, but a speed that the user set holds for them
-    // too.
-    const uint64_t most =
-        env_.tuning.settings().sync.speed_max ? step.rows : kMostZeroRows;
-    RowExtent found{.end = walk.data_until};
-    if (rest.begin >= walk.data_until) {
-      found = co_await zeros_.Describe(
-          {.begin = rest.begin,
-           .end = std::min(rest.end, rest.begin + kMostZeroRows)});
-    }
-    if (!found.zero) walk.data_until = found.end;
-    const bool zeros =
-        found.zero && found.end >= std::min(rest.end, rest.begin + step.rows);
-    window->rows.end = zeros ? std::min(found.end, rest.begin + most)
-                             : std::min(rest.end, rest.begin + step.rows);
-    paced_rows = std::min(window->rows.size(), step.rows);
-    window->work.Spawn(zeros ? SyncZeros(walk.job, window->rows)
-                             : SyncPatiently(walk.job, window->rows));
+    walk.sought = schedule_.FirstUrgent(
+        walk.job, {std::max(rest.begin, walk.sought), rest.end});
+    window->ahead = rest.begin < walk.sought && walk.sought < rest.end;
+    window->rows = {window->ahead ? walk.sought : rest.begin, rest.end};
+    paced_rows = co_await Fill(walk, *window, step.rows);
+    walk.sought = std::max(walk.sought, window->rows.end);
   }
   walk.pace.NoteStarted(step, env_.loop.Now(), paced_rows);
-  walk.started = window->rows.end;
+  if (!window->ahead) walk.started = window->rows.end;
   walk.windows.push_back(std::move(window));
+}
+
+// Starts work on the first of the window's rows, and leaves it only those.
+// Returns how many count for the pace.
+Task<uint64_t> SyncWalker::Fill(Walk& walk, Window& window,
+                                uint64_t step_rows) {
+  const RowRange rest = window.rows;
+  // Zeros cost next to nothing, but a speed that the user set holds for them
+  // too.
+  const uint64_t most =
+      env_.tuning.settings().sync.speed_max ? step_rows : kMostZeroRows;
+  RowExtent found;
+  if (!walk.data.contains(rest.begin)) {
+    found = co_await zeros_.Describe(
+        {rest.begin, std::min(rest.end, rest.begin + kMostZeroRows)});
+    if (!found.zero) walk.data = {rest.begin, found.end};
+  }
+  const Row step_end = std::min(rest.end, rest.begin + step_rows);
+  const bool zeros = found.zero && found.end >= step_end;
+  window.rows.end = zeros ? std::min(found.end, rest.begin + most) : step_end;
+  window.work.Spawn(zeros ? SyncZeros(walk.job, window.rows)
+                          : SyncPatiently(walk.job, window.rows));
+  co_return std::min(window.rows.size(), step_rows);
 }
 
 Task<absl::Status> SyncWalker::SyncPatiently(const SyncJob& job,
@@ -138,10 +150,22 @@ Task<absl::Status> SyncWalker::EndWindow(Walk& walk) {
   if (walk.job != schedule_.DueJob()) co_return absl::OkStatus();
   const absl::Time now = env_.loop.Now();
   walk.pace.NoteEnded(now, now - window.began, window.rows.size());
-  CHECK(window.rows.begin == walk.done) << "the job has skipped rows";
-  walk.done = window.rows.end;
+  if (window.ahead) {
+    progress_.AdvanceAhead(walk.job, window.rows);
+  } else {
+    CHECK(window.rows.begin == walk.done) << "the job has skipped rows";
+    walk.done = window.rows.end;
+    progress_.Advance(walk.job, walk.done);
+  }
+  walk.unsaved = true;
   walk.windows.pop_front();
-  progress_.Advance(walk.job, walk.done);
+  // What is in use is protected once that has been saved.
+  const Row end = env_.map.all_rows().end;
+  if (!walk.all_in_use_done && walk.sought == end &&
+      schedule_.FirstUrgent(walk.job, {walk.done, end}) == end) {
+    walk.all_in_use_done = true;
+    walk.saved_at = absl::InfinitePast();
+  }
   // Skipped rows take no I/O, and must not keep the loop from clients'
   // requests.
   co_await env_.loop.Yield();

@@ -25,7 +25,7 @@
 namespace nbdraid::raid {
 
 // Takes one job over the rows, a few windows at a time and at the pace that the
-// settings allow.
+// settings allow. A rebuild or resync does the rows in use first.
 class SyncWalker {
  public:
   // Rows that are being synced.
@@ -35,6 +35,7 @@ class SyncWalker {
     RowRange rows;
     io::TaskGroup work;
     absl::Time began;
+    bool ahead = false;  // Out of turn, since its rows are in use.
   };
 
   // A job under way.
@@ -43,9 +44,11 @@ class SyncWalker {
     SyncPace pace;
     Row done;
     Row started;
-    Row saved;
-    Row data_until;  // No use looking for zeros before here.
+    Row sought;  // How far it has looked for rows in use since the last save.
+    RowRange data;  // No use looking for zeros here.
     absl::Time saved_at;
+    bool unsaved = false;
+    bool all_in_use_done = false;  // At some time.
     std::deque<std::unique_ptr<Window>> windows;
   };
 
@@ -69,6 +72,7 @@ class SyncWalker {
   uint64_t WindowRows() const;
   io::Task<absl::Status> Step(Walk& walk);
   io::Task<> StartWindow(Walk& walk, SyncPace::Step step);
+  io::Task<uint64_t> Fill(Walk& walk, Window& window, uint64_t step_rows);
   io::Task<absl::Status> SyncPatiently(const SyncJob& job, RowRange rows);
   io::Task<absl::Status> SyncZeros(const SyncJob& job, RowRange rows);
   io::Task<absl::Status> EndWindow(Walk& walk);

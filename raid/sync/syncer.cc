@@ -65,8 +65,9 @@ SyncStatus Syncer::Status() const {
     if (schedule_.frozen()) status.action = SyncAction::kFrozen;
     return status;
   }
+  const Row done = walk ? walk->done : schedule_.FirstRow(job);
   status.done_sectors =
-      (walk ? walk->done : schedule_.FirstRow(job)).value() * kSectorsPerPage;
+      (done + schedule_.RowsAhead(job)).value() * kSectorsPerPage;
   status.total_sectors = env_.map.rows() * kSectorsPerPage;
   if (walk) status.speed = walk->pace.Speed(env_.loop.Now());
   return status;

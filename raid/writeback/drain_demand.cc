@@ -57,6 +57,20 @@ Task<absl::Status> DrainDemand::DrainHeld() {
   return WaitWhile([this] { return pending_.out_of_space(); });
 }
 
+Task<bool> DrainDemand::DrainIfQuick(absl::Time deadline) {
+  const std::shared_ptr<Log> log = journal_.log();
+  if (!all_drains_quickly() ||
+      (!dirty_.index().empty() && !env_.tuning.settings().writeback.running))
+    co_return false;
+  co_await journal_.EndStretch();
+  if (log != journal_.log()) co_return false;
+  const Position boundary = requested_ = log->space.BoundaryAtHead();
+  raised_.Notify();
+  while (log->space.PinnedBefore(boundary) && env_.loop.Now() < deadline)
+    co_await progress_or_failure_.WaitUntil(deadline);
+  co_return !log->space.PinnedBefore(boundary);
+}
+
 void DrainDemand::SetShortfall(uint64_t pages) {
   const uint64_t dirty = dirty_.index().pages();
   std::optional<uint64_t> level;

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "absl/status/status.h"
+#include "absl/time/time.h"
 #include "io/task.h"
 #include "journal/format.h"
 #include "raid/log/dirty_pages.h"
@@ -40,6 +41,10 @@ class DrainDemand {
   io::Task<absl::Status> DrainToLimit();
   // no write is held for lack of space.
   io::Task<absl::Status> DrainHeld();
+  // As DrainAll, for one who can do without: it gives nothing up, and is false
+  // if the drain is not quick, or is not over by `deadline`. It needs a log.
+  io::Task<bool> DrainIfQuick(absl::Time deadline);
+
   // A writer cannot go on until this many of the pages now dirty have gone.
   void SetShortfall(uint64_t pages);
 

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "io/range_lock.h"
+#include "raid/datapath/row_writer.h"
 #include "raid/stripe/geometry.h"
 
 namespace nbdraid::raid {
@@ -50,8 +51,9 @@ Task<absl::Status> DrainWriter::WriteHeld(
   const bool last_resort = is_last_resort();
   const absl::Status status = co_await (
       job.replay ? replayer_.Replay(batch, last_resort)
-                 : committer_.Commit(batch, {.logged = job.room.has_value(),
-                                             .last_resort = last_resort}));
+                 : committer_.Commit(
+                       batch, {.guard = job.room ? Guard::kLog : Guard::kIntent,
+                               .last_resort = last_resort}));
   if (!status.ok() && std::ranges::any_of(batch.rows(), HasLogErrors))
     halt_.NoteLogUnreadable();
   co_return status;

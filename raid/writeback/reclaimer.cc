@@ -53,12 +53,13 @@ Task<> Reclaimer::Run() {
 Task<absl::Status> Reclaimer::Reclaim() {
   const io::Semaphore::Permit turn = co_await turn_.Acquire();
   const std::shared_ptr<Log> log = journal_.log();
-  if (!journal_.working()) co_return co_await writer_.Flush();
+  if (!journal_.working()) co_return co_await recorder_.Flush();
   journal::Space& space = log->space;
 
   // The tail must be at a record, so emptying the log takes an empty one.
   absl::Status emptied;
-  if (!space.pinned() && space.head() - space.OldestNeeded() > 1) {
+  if (!space.pinned() && (space.head() - space.OldestNeeded() > 1 ||
+                          log->writer.ends_with_notes())) {
     if (const std::optional<LogBudget::Reservation> room =
             budget_.TryReserve(1)) {
       space.BoundaryAtHead();
@@ -71,7 +72,7 @@ Task<absl::Status> Reclaimer::Reclaim() {
   }
   const journal::Position tail = space.ChooseTail();
   io::TaskGroup flushes(env_.loop);
-  flushes.Spawn(writer_.Flush());
+  flushes.Spawn(recorder_.Flush());
   flushes.Spawn(log->writer.Flush());
   CO_RETURN_IF_ERROR(co_await flushes.Join());
   if (tail == space.tail()) co_return emptied;
@@ -84,7 +85,7 @@ Task<absl::Status> Reclaimer::Reclaim() {
 
 Task<absl::Status> Reclaimer::Restart() {
   CHECK_EQ(turn_.in_use(), 1U);
-  CO_RETURN_IF_ERROR(co_await writer_.Flush());
+  CO_RETURN_IF_ERROR(co_await recorder_.Flush());
   co_return co_await journal_.Restart();
 }
 

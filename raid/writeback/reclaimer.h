@@ -6,7 +6,7 @@
 #include "absl/status/status.h"
 #include "io/sync.h"
 #include "io/task.h"
-#include "raid/datapath/member_writer.h"
+#include "raid/datapath/space_recorder.h"
 #include "raid/log/journal.h"
 #include "raid/log/log_budget.h"
 #include "raid/state/environment.h"
@@ -24,12 +24,12 @@ namespace nbdraid::raid {
 class Reclaimer {
  public:
   Reclaimer(const Environment& env, RunState& run, Journal& journal,
-            LogBudget& budget, MemberWriter& writer)
+            LogBudget& budget, SpaceRecorder& recorder)
       : env_(env),
         run_(run),
         journal_(journal),
         budget_(budget),
-        writer_(writer) {}
+        recorder_(recorder) {}
 
   io::Task<> Run();
 
@@ -49,7 +49,7 @@ class Reclaimer {
   RunState& run_;
   Journal& journal_;
   LogBudget& budget_;
-  MemberWriter& writer_;
+  SpaceRecorder& recorder_;
   Event may_have_work_{env_.loop,
                        {&run_.changed(), &journal_.changed(), &journal_.moved(),
                         &budget_.room_wanted()}};

@@ -31,7 +31,8 @@ std::vector<uint64_t> Sequential(uint64_t count, uint64_t size);
 std::vector<uint64_t> Shuffled(uint64_t count, uint64_t bytes);
 
 // An array on counting devices and a simulated clock, and a record of what it
-// should hold. By default it is RAID 5 with 4 members and 64 KiB chunks.
+// should hold. By default it is RAID 5 with 4 members and 64 KiB chunks, and
+// all of it is in use.
 class ArrayFixture : public testing::Test {
  protected:
   using Disk = std::shared_ptr<io::MemoryDevice>;
@@ -73,7 +74,7 @@ class ArrayFixture : public testing::Test {
   io::MemoryDevice::Traffic MemberTraffic() const;
 
   io::SimulatedLoop loop_;
-  CreateOptions create_{.chunk_bytes = 64 * io::kKiB};
+  CreateOptions create_{.chunk_bytes = 64 * io::kKiB, .assume_clean = true};
   StartOptions start_;
   int member_count_ = 4;
   uint64_t member_bytes_ = 256 * io::kMiB;

@@ -147,9 +147,9 @@ class ToLinux(Case):
         super().__init__(f"to Linux: RAID {level}, {name}")
         self.level, self.options, self.mode = level, options, mode
 
-    def create(self, *options):
+    def create(self, *options, clean=True):
         shape = {"level": self.level, "members": members_for(self.level), "size": 8 * MIB}
-        array = self.lab.create("--size=512K", *self.options, *options, journal=bool(self.mode), **shape)
+        array = self.lab.create("--size=512K", *self.options, *options, journal=bool(self.mode), clean=clean, **shape)
         data = array.fill()
         if self.mode:
             array.set("journal_mode", self.mode)
@@ -220,6 +220,50 @@ class SavedSettingToLinux(ToLinux):
         assert array.get("stripe_cache_size") == "777"
 
 
+class StreamToLinux(ToLinux):
+    """We are killed while stripes pass the log by, and one of them lacks its parity."""
+
+    def run(self):
+        array, data = self.create(clean=False)
+        stripe = 64 * KIB * (members_for(self.level) - (2 if self.level == 6 else 1))
+        with array.connect() as client:
+            client.trim(4 * stripe, 0)
+            array.set("flush", 1)
+            client.pwrite(bytes(stripe), 5 * stripe)
+            client.pwrite(random_bytes(4 * stripe, 3), 0)
+            client.flush()
+            array.kill()
+        data = random_bytes(4 * stripe, 3) + data[4 * stripe : 5 * stripe] + bytes(stripe) + data[6 * stripe :]
+        assert self.read_copy(array.devices[1:]) == data
+        with open(array.members[-1], "r+b") as parity:
+            parity.seek(MIB)
+            parity.write(bytes(4 * KIB))
+        self.hand_over(array.devices, data)
+        self.hand_over(array.devices[1:], None)
+        self.data = data
+
+    def take_back(self):
+        array = self.lab.assemble(*self.for_linux[0]["files"])
+        assert array.read() == self.data
+
+
+class FreeSpaceToLinux(ToLinux):
+    """Linux does not notice the map of free space, and afterwards all is in use."""
+
+    def run(self):
+        array, data = self.create(clean=False)
+        with array.connect() as client:
+            client.trim(len(data), 0)
+        array.stop()
+        assert self.lab.assemble(*array.devices).get("used_data") == "0"
+        array.stop()
+        self.hand_over(array.devices, bytes(len(data)))
+        self.size = len(data)
+
+    def take_back(self):
+        assert self.lab.assemble(*self.for_linux[0]["files"]).get("used_data") == str(self.size)
+
+
 class HalfRebuiltToLinux(ToLinux):
     def run(self):
         array, data = self.create()
@@ -288,6 +332,8 @@ def quick_cases():
         PowerCutsToLinux([(5, "write-back"), (6, "write-back")]),
         HalfRebuiltToLinux("half rebuilt", 5, mode="write-through"),
         SavedSettingToLinux("saved setting", 5, mode="write-through"),
+        StreamToLinux("stream, killed", 5, mode="write-through"),
+        FreeSpaceToLinux("free space", 5, mode="write-through"),
         MirroredToLinux("mirrored journal", 5, mode="write-back"),
     ]
 
@@ -298,6 +344,8 @@ def all_cases():
         for mode in MODES:
             cases.append(FromLinux(f"{mode}, power cut", level, mode=mode, end="cut"))
             cases.append(ToLinux(f"{mode}, killed", level, mode=mode))
+            cases.append(StreamToLinux(f"{mode}, stream, killed", level, mode=mode))
+        cases.append(FreeSpaceToLinux("free space", level, mode="write-through" if level != 4 else None))
         cases.append(FromLinux("half rebuilt", level, end="half-rebuilt"))
         cases.append(HalfRebuiltToLinux("half rebuilt", level, mode="write-through" if level != 4 else None))
         cases.append(FullLogToLinux("writes of all sizes", level, members_for(level), 16 * MIB, fewest_rows=257))

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <memory>
+#include <set>
 #include <type_traits>
 
 #include "absl/strings/numbers.h"
@@ -125,6 +126,28 @@ void FindSignatures(int copy, uint32_t sector_size, Contents& contents) {
   }
 }
 
+// A member whose superblock was erased has its array's first chunk where arrays
+// begin their data: at a power of two, or 1 or 2 MiB beyond it.
+io::Task<bool> HasSignatureInData(io::BlockDevice& device) {
+  constexpr uint64_t kProbedBytes = 128 * io::kKiB;
+  const io::Buffer bytes(kProbedBytes);
+  std::set<uint64_t> offsets;
+  for (uint64_t room = io::kMiB; room <= 256 * io::kMiB; room *= 2)
+    offsets.insert({room, room + io::kMiB, room + 2 * io::kMiB});
+  for (const uint64_t offset : offsets) {
+    if (offset + kProbedBytes > device.info().size) break;
+    (co_await ReadWhatCanBe(device, offset, bytes.bytes())).IgnoreError();
+    const io::UniqueFd copy(memfd_create("data", MFD_CLOEXEC));
+    if (!copy.valid() || ftruncate(copy.get(), device.info().size) != 0 ||
+        pwrite(copy.get(), bytes.data(), bytes.size(), 0) < 0)
+      co_return true;
+    Contents found;
+    FindSignatures(copy.get(), io::kSectorSize, found);
+    if (!found.description.empty()) co_return true;
+  }
+  co_return false;
+}
+
 std::string DescribeSuperblock(const raid::FoundSuperblock& own) {
   if (own.foreign) return absl::StrCat("is part of ", own.foreign->description);
   if (!own.superblock.ok()) {
@@ -170,6 +193,8 @@ io::Task<absl::StatusOr<Contents>> FindContents(io::BlockDevice& device) {
   // A file may be the image of a disk with either size of sector.
   for (const uint32_t sector_size : {io::kSectorSize, io::kPageSize})
     FindSignatures(copy.get(), sector_size, contents);
+  if (contents.description.empty())
+    contents.past.signature_in_data = co_await HasSignatureInData(device);
   if (contents.description.empty() && !unreadable.ok()) {
     contents.doubt = {unreadable.code(),
                       absl::StrCat("cannot see what is on ", info.name, ": ",

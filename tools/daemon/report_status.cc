@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <ranges>
 
 #include "absl/strings/str_cat.h"
@@ -56,6 +57,20 @@ std::string JournalLine(const control::Snapshot& now) {
       BinarySize(journal.dirty_bytes), " dirty");
 }
 
+std::string InUseLine(const raid::ArrayStatus& array) {
+  const double fraction =
+      array.unprotected_bytes == 0
+          ? 1
+          : 1 - static_cast<double>(array.unprotected_bytes) /
+                    static_cast<double>(array.used_bytes);
+  // It rounds down, since 100% is a promise.
+  return absl::StrFormat("%s  in use = %4.1f%% protected (%s of %s)",
+                         ProgressBar(fraction),
+                         std::floor(1000 * fraction) / 10,
+                         BinarySize(array.used_bytes - array.unprotected_bytes),
+                         BinarySize(array.used_bytes));
+}
+
 std::string CacheLine(const cache::CacheStatus& cache) {
   if (!cache.working())
     return absl::StrCat("cache: ", cache.device, " is off: ", cache.failure);
@@ -90,9 +105,16 @@ std::string StatusText(const control::Snapshot& now) {
   add(ShapeLine(array));
   if (control::IsSyncing(array.sync)) {
     add(SyncLine(array.sync));
+    const bool protects = array.sync.action == SyncAction::kRecover ||
+                          array.sync.action == SyncAction::kResync;
+    if (protects && array.used_bytes < array.geometry.array_bytes())
+      add(InUseLine(array));
   } else if (array.sync.resync_pending) {
     add("resync=PENDING");
   }
+  if (array.blank_bytes > 0)
+    add(absl::StrCat("free space: ", BinarySize(array.blank_bytes),
+                     " left to zero"));
   if (array.policy == raid::ConsistencyPolicy::kBitmap) {
     add(absl::StrCat("bitmap: ", array.bitmap_chunk_bytes / io::kKiB,
                      "KB chunk"));

@@ -90,7 +90,7 @@ ArrayConfiguration ArrayConfiguration::Draw(io::RandomSource& random) {
       .used_disks = random.OneIn(5),
   };
   config.bitmap = config.journals == 0 && random.OneIn(2);
-  config.assume_clean = !config.used_disks && !random.OneIn(5);
+  config.assume_clean = !config.used_disks && random.OneIn(3);
   return config;
 }
 
@@ -99,7 +99,8 @@ ArrayConfiguration ArrayConfiguration::Sound(bool journal) const {
           .metadata = metadata,
           .block_size = block_size,
           .journals = journal ? 1 : 0,
-          .journal_bytes = journal_bytes};
+          .journal_bytes = journal_bytes,
+          .assume_clean = false};
 }
 
 uint64_t ArrayConfiguration::member_device_bytes() const {
@@ -128,6 +129,7 @@ raid::Settings DrawSettings(io::RandomSource& random, bool may_write_back) {
   // Retries of one bad sector are not to fail its disk.
   settings.sync.max_read_errors = 10'000;
   if (!may_write_back) return settings;
+  if (random.OneIn(8)) settings.stream_bypass = raid::StreamBypass::kOff;
   if (random.Percent(60)) settings.journal_mode = raid::JournalMode::kWriteBack;
   if (random.OneIn(3))
     settings.dirty_limit = random.Pick({64 * kKiB, kMiB, 4 * kMiB});
@@ -146,12 +148,13 @@ std::string ToString(const raid::Settings& settings) {
   const raid::WritebackSettings& writeback = settings.writeback;
   return absl::StrFormat(
       "%s, %d rows, dirty_limit %d, watermarks %d-%d, running %d, cleaner %d, "
-      "jobs %d",
+      "jobs %d, stream_bypass %d",
       settings.journal_mode == raid::JournalMode::kWriteBack ? "write-back"
                                                              : "write-through",
       settings.stripe_cache_rows, settings.dirty_limit.value_or(0),
       writeback.low_watermark, writeback.high_watermark, writeback.running,
-      writeback.cleaner, writeback.jobs);
+      writeback.cleaner, writeback.jobs,
+      static_cast<int>(settings.stream_bypass));
 }
 
 }  // namespace nbdraid::crashtest

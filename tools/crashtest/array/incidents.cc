@@ -85,6 +85,36 @@ Task<> ChangeSettings(Operator& owner) {
   }
 }
 
+// To open rows takes many I/Os, so the cut is mostly put off until after that.
+Task<> Stream(Operator& owner) {
+  const RunContext& context = owner.context();
+  const uint64_t stripe = context.machine.config.stripe_sectors();
+  const bool put_off = !context.random.OneIn(4);
+  if (put_off) context.server_run.CutAfter(5000);
+  co_await owner.client().Run({.trims_first = true});
+  if (context.random.OneIn(2) && !co_await owner.Drain()) co_return;
+  co_await owner.client().Run(
+      {.requests = 1, .unit = stripe, .longest = stripe, .sequential = true});
+  if (put_off)
+    context.server_run.CutAfter(context.random.Between(
+        1, 30 * context.machine.config.geometry.members));
+  co_await owner.client().Run(
+      {.requests = 24,
+       .depth = context.random.Pick<uint64_t>({1, 4, 16}),
+       .unit = context.random.Pick({raid::kSectorsPerPage, stripe}),
+       .longest = 2 * stripe,
+       .sequential = true,
+       .flushes = context.random.Pick<uint64_t>({0, 20}),
+       .fua = context.random.Pick<uint64_t>({0, 20})});
+}
+
+Task<> StreamOverData(Operator& owner) {
+  raid::Settings settings = owner.array().settings();
+  settings.stream_bypass = raid::StreamBypass::kAlways;
+  owner.context().machine.overwrote = true;
+  if (co_await owner.Configure(settings)) co_await Stream(owner);
+}
+
 Task<> SwitchReadOnly(Operator& owner) {
   owner.ExpectErrors(absl::StatusCode::kPermissionDenied);
   co_await owner.Do("readonly", owner.array().SetReadOnly(true));
@@ -155,6 +185,37 @@ Task<> Replace(Operator& owner) {
           "replace", owner.array().Replace(number, NumberOf(owner, spare)))) {
     co_await owner.WaitForSync();
   }
+}
+
+// Once a rebuild has done what is in use, another member can be lost.
+Task<> LoseMemberInRebuild(Operator& owner) {
+  raid::Settings settings = owner.array().settings();
+  settings.sync.speed_max = settings.sync.speed_min = 40;
+  owner.context().server_run.CutAfter(20'000);
+  co_await owner.client().Run({.trims_first = true});
+  if (!co_await owner.Configure(settings)) co_return;
+  while (owner.drive_table().redundancy() > 0 &&
+         owner.context().server_run.on())
+    co_await FailAndRemove(owner);
+  for (int left = owner.array().Status().degraded; left > 0; --left) {
+    Drive& drive = owner.drive_table().NewDrive(DriveRole::kMember,
+                                                owner.context().random);
+    if (!co_await owner.Do("add", owner.array().Add(Plug(owner, drive))))
+      co_return;
+  }
+  while (owner.array().Status().unprotected_bytes > 0) {
+    if (owner.drive_table().had_faults() || !co_await owner.Pause(kAWhile))
+      co_return;
+  }
+  if (!owner.context().server_run.on() ||
+      owner.array().Status().used_bytes == 0)
+    co_return;
+  owner.context().machine.model.ExpectFreeSpaceZeroed();
+  owner.context().server_run.CutAfter(owner.context().random.Skewed(400));
+  co_await FailAndRemove(owner);
+  if (owner.context().server_run.on() && owner.array().Status().failed)
+    owner.context().report.Fail(
+        "the array was called protected, and has failed");
 }
 
 // Under load, since a check must not take a write in flight for a mismatch.
@@ -262,6 +323,8 @@ Task<> ChangeCache(Operator& owner) {
 constexpr std::array kIncidents{
     Incident{Event::kInModeSwitch, false, 12, Always, ChangeSettings},
     Incident{Event::kInSave, false, 4, Always, SaveSettings},
+    Incident{Event::kInStreamStart, false, 24, HasJournal, Stream},
+    Incident{Event::kInStreamStart, false, 4, HasJournal, StreamOverData},
     Incident{Event::kInReadOnlySwitch, false, 1, Always, SwitchReadOnly},
     Incident{Event::kInMemberFault, true, 4, CanLoseMember, BreakMember},
     Incident{Event::kInTooManyFaults, true, 1,
@@ -274,6 +337,13 @@ constexpr std::array kIncidents{
     Incident{Event::kInReAdd, true, 3,
              [](Operator& owner) { return IsSound(owner) && !HasSpare(owner); },
              FailAndReAdd},
+    Incident{Event::kInEarlyLoss, true, 4,
+             [](Operator& owner) {
+               const raid::ArrayStatus status = owner.array().Status();
+               return IsSound(owner) && !HasSpare(owner) &&
+                      status.blank_bytes == 0 && status.bad_rows == 0;
+             },
+             LoseMemberInRebuild},
     Incident{Event::kInReplace, false, 2, IsSound, Replace},
     Incident{Event::kInCheck, false, 2, IsSound, Check},
     Incident{Event::kInRepair, true, 1, IsSound, Repair},

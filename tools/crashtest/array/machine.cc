@@ -138,7 +138,20 @@ void Excuse(Machine& machine, const Promise& promise) {
       promise.stale_data || !promise.write_hole_slots.empty();
 }
 
+// With a member lost, what was not flushed may give errors.
+void ExcuseOverwrites(Machine& machine) {
+  if (!machine.overwrote ||
+      (machine.drive_table.missing() == 0 && machine.unreadable.empty()))
+    return;
+  for (uint64_t sector = 0; sector < machine.model.sectors();
+       sector += raid::kSectorsPerPage) {
+    if (!machine.model.Settled(sector))
+      machine.unreadable.push_back({sector, raid::kSectorsPerPage});
+  }
+}
+
 Task<Stack::Started> Recover(RunContext context, StartMode mode) {
+  ExcuseOverwrites(context.machine);
   Promise promise = context.machine.drive_table.promise();
   promise.may_refuse |= mode.may_need_force;
   promise.stale_data &= !mode.journal_is_back;
@@ -233,6 +246,7 @@ Task<std::unique_ptr<Stack>> Start(RunContext context, StartMode mode) {
   }
   if (context.server_run.on()) {
     machine.created = true;
+    machine.overwrote &= mode.read_only;
     absl::Status status =
         machine.drive_table.Started((*stack)->array().Status());
     status.Update(machine.saved_settings.Check(

@@ -43,7 +43,10 @@ struct Machine {
   bool needs_rewrite = false;
   // A block of parity has been spoilt, and no repair has ended since.
   bool needs_repair = false;
-  // Pages that a bad sector may have cost, with no redundancy left.
+  // stream_bypass was `always`, and no start that may write has ended since.
+  bool overwrote = false;
+  // Pages that a bad sector may have cost, with no redundancy left, or that
+  // were being overwritten without the log.
   std::vector<Sectors> unreadable;
 };
 

@@ -207,6 +207,11 @@ void RunDriver::CountState(Operator& owner) const {
   report.Count(Event::kMirroredJournal,
                owner.drive_table().trusted_journals() > 1);
   report.Count(Event::kCached, owner.stack().cache().Status().working());
+  report.Count(settings.stream_bypass == raid::StreamBypass::kAlways
+                   ? Event::kInOverwrite
+                   : Event::kInStream,
+               status.streaming && status.counters.streamed_rows > 0);
+  report.Count(Event::kInBlanking, status.blank_bytes > 0);
   report.Count(Event::kInZero, owner.client().longest_zeroing() > 0);
   report.Count(Event::kInLargeZero,
                owner.client().longest_zeroing() > kLargeZero);

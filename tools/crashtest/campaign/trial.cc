@@ -123,7 +123,7 @@ class Trial {
 
   void PlayScenario() {
     if (!varied() || options_.injection != nullptr || report_.failure() ||
-        !random_.OneIn(kRunsPerScenario)) {
+        machine_.overwrote || !random_.OneIn(kRunsPerScenario)) {
       return;
     }
     const Scenario& scenario = options_.scenario != nullptr

@@ -26,7 +26,7 @@ const char* Verb(Kind kind) {
 }  // namespace
 
 RequestMix RequestMix::Draw(io::RandomSource& random, uint64_t stripe_sectors) {
-  return {
+  RequestMix mix{
       .requests = random.Skewed(48),
       .depth = random.Pick<uint64_t>({1, 2, 4, 8, 32}),
       .unit = random.Pick<uint64_t>(
@@ -40,6 +40,13 @@ RequestMix RequestMix::Draw(io::RandomSource& random, uint64_t stripe_sectors) {
       .zeros = random.Pick<uint64_t>({0, 0, 20}),
       .fua = random.Pick<uint64_t>({0, 10, 60}),
   };
+  if (random.OneIn(5)) {
+    mix.sequential = mix.trims_first = true;
+    mix.unit = std::max(mix.unit, kPageSectors);
+    mix.reads /= 3;
+    mix.zeros = 0;
+  }
+  return mix;
 }
 
 Client::Client(Context context, io::BlockDevice& device, Excuse excuse)
@@ -53,6 +60,14 @@ Client::Client(Context context, io::BlockDevice& device, Excuse excuse)
 
 Task<> Client::Run(RequestMix load) {
   uint64_t requests_left = load.requests;
+  if (load.trims_first && server_run_.on() && !AnyOverhangs()) {
+    next_sector_ = random_.Below(model_.sectors() / 2);
+    const uint64_t rest = model_.sectors() - next_sector_;
+    co_await Write(
+        {.sectors = {next_sector_,
+                     random_.OneIn(2) ? rest : random_.Between(1, rest)},
+         .kind = Kind::kTrim});
+  }
   io::TaskGroup workers(loop_);
   for (uint64_t i = 0; i < load.depth; ++i)
     workers.Spawn(Work(load, requests_left));
@@ -128,11 +143,7 @@ Task<> Client::Request(const RequestMix& load) {
     if (random_.OneIn(4)) {
       change.sectors.first = random_.Below(model_.sectors() / 4);
       change.sectors.count = model_.sectors() * 3 / 4;
-      if (std::ranges::any_of(changes_, [](const Change* other) {
-            return other->bytes_before + other->bytes_after > 0;
-          })) {
-        co_return;
-      }
+      if (AnyOverhangs()) co_return;
     }
   } else if (load.unit == 1 && device_.info().block_size == 1) {
     change.bytes_before = Overhang(change.sectors.first - 1);
@@ -151,6 +162,12 @@ Sectors Client::Place(const RequestMix& load) {
   const Sectors sectors{first * load.unit, count * load.unit};
   next_sector_ = sectors.end();
   return sectors;
+}
+
+bool Client::AnyOverhangs() const {
+  return std::ranges::any_of(changes_, [](const Change* other) {
+    return other->bytes_before + other->bytes_after > 0;
+  });
 }
 
 uint64_t Client::Overhang(uint64_t sector) {

@@ -25,6 +25,7 @@ struct RequestMix {
   uint64_t unit = 1;  // Requests start and end at multiples of these sectors.
   uint64_t longest = 1;  // In sectors.
   bool sequential = false;
+  bool trims_first = false;  // So that it goes into free space.
   bool always_longest = false;
   bool pauses = false;  // Now and then it waits for up to a minute.
   uint64_t reads = 0;
@@ -72,6 +73,7 @@ class Client {
   io::Task<> Work(const RequestMix& load, uint64_t& requests_left);
   io::Task<> Request(const RequestMix& load);
   Sectors Place(const RequestMix& load);
+  bool AnyOverhangs() const;
   uint64_t Overhang(uint64_t sector);
 
   // False if it failed.

@@ -20,7 +20,8 @@ ContentModel::ContentModel(uint64_t sectors)
 ContentModel::Write ContentModel::BeginWrite(Sectors sectors, Kind kind) {
   const Version version{
       .began = ++now_,
-      .value = kind == Kind::kData ? Value::kStamp : Value::kZeros};
+      .value = kind == Kind::kData ? Value::kStamp : Value::kZeros,
+      .trim = kind == Kind::kTrim};
   for (uint64_t sector = sectors.first; sector < sectors.end(); ++sector) {
     Prune(sectors_[sector]);
     sectors_[sector].push_back(version);
@@ -37,7 +38,7 @@ void ContentModel::EndWrite(const Write& write, Outcome outcome) {
     for (Version& version : sectors_[sector]) {
       if (version.began == write.began) {
         version.ended = now_;
-        version.wavering = outcome == Outcome::kFailed;
+        version.wavering |= outcome == Outcome::kFailed;
       } else if (replaces && version.ended < write.began) {
         version.hidden = std::min(version.hidden, now_);
         version.erased |= outcome == Outcome::kDurable;
@@ -64,7 +65,8 @@ absl::Status ContentModel::Check(Tick began, uint64_t first_sector,
     const std::optional<Stamp> found = ReadStamp(sector, content);
     History& history = sectors_[sector];
     if (std::ranges::none_of(history, [&](const Version& version) {
-          return version.hidden > began && version.Matches(found);
+          return std::min(version.hidden, version.dormant) > began &&
+                 version.Matches(found);
         })) {
       return absl::DataLossError(absl::StrFormat(
           "sector %d holds %s, and should hold %s", sector,
@@ -81,8 +83,10 @@ void ContentModel::Kill() {
   ++now_;
   reads_.clear();
   for (History& history : sectors_) {
-    for (Version& version : history)
+    for (Version& version : history) {
       version.ended = std::min(version.ended, now_);
+      version.dormant = kNever;
+    }
   }
 }
 
@@ -104,6 +108,15 @@ void ContentModel::Excuse(Sectors sectors, Damage damage) {
          .ended = now_,
          .value = once_garbage_[sector] ? Value::kGarbage : Value::kStale,
          .wavering = true});
+  }
+}
+
+void ContentModel::ExpectFreeSpaceZeroed() {
+  for (History& history : sectors_) {
+    for (Version& version : history) {
+      version.wavering |= version.trim;
+      version.dormant = kNever;
+    }
   }
 }
 
@@ -138,6 +151,10 @@ void ContentModel::Settle(History& history, Tick read, Stamp found) const {
   }
   for (Version& version : history) {
     if (version.Matches(found)) continue;
+    if (version.trim) {
+      version.dormant = std::min(version.dormant, now_);
+      continue;
+    }
     version.hidden = std::min(version.hidden, now_);
     version.erased |= durable;
   }
@@ -146,7 +163,7 @@ void ContentModel::Settle(History& history, Tick read, Stamp found) const {
 std::string ContentModel::Expectation(const History& history, Tick read) {
   std::vector<std::string> values;
   for (const Version& version : history) {
-    if (version.hidden <= read) continue;
+    if (std::min(version.hidden, version.dormant) <= read) continue;
     if (version.value == Value::kStamp) {
       values.push_back(absl::StrCat("write ", version.began));
     } else {

@@ -33,6 +33,7 @@ struct Sectors {
 //  - A kill loses no answered write.
 //  - After a power cut a sector holds its last flushed value or a later one.
 //  - Where there was a choice, the first read settles it.
+//  - A trimmed sector holds its last value or zeros, and a crash may zero it.
 //
 // The disk starts as zeros.
 class ContentModel {
@@ -75,6 +76,10 @@ class ContentModel {
   // are written again.
   void Excuse(Sectors sectors, Damage damage);
 
+  // The array may zero its free space from now on, so what is trimmed may turn
+  // to zeros while it runs.
+  void ExpectFreeSpaceZeroed();
+
   // What the sector holds, if neither a cut nor a write in flight can alter it.
   std::optional<Stamp> Settled(uint64_t sector) const;
 
@@ -92,6 +97,8 @@ class ContentModel {
     Value value = Value::kZeros;
     bool erased = false;    // Hidden by something durable.
     bool wavering = false;  // It may come and go, as a failed write may.
+    bool trim = false;
+    Tick dormant = kNever;  // As `hidden`, until the next crash.
   };
   using History = absl::InlinedVector<Version, 2>;
 

@@ -27,7 +27,8 @@ class ServerRun::Port final : public io::BlockDevice {
         disk_(disk),
         info_(std::move(info)),
         faults_(disk.faults()),
-        slowest_(random_.Skewed(server_run.options_.slowest_microseconds)) {}
+        slowest_(random_.Skewed(server_run.options_.slowest_microseconds)),
+        zeroes_slowly_(random_.OneIn(12)) {}
 
   const io::DeviceInfo& info() const override { return info_; }
 
@@ -65,6 +66,8 @@ class ServerRun::Port final : public io::BlockDevice {
 
   Task<absl::Status> Zero(uint64_t offset, uint64_t length,
                           io::ZeroOptions options) override {
+    if (options.only_if_fast && zeroes_slowly_)
+      return io::Ready(absl::UnimplementedError("no fast zeroing"));
     const bool durable = options.durability == Durability::kDurable;
     return Modify({durable ? "zero+fua" : "zero", offset, length,
                    !options.may_deallocate},
@@ -229,6 +232,7 @@ class ServerRun::Port final : public io::BlockDevice {
   io::DeviceInfo info_;
   io::DiskFaults& faults_;
   uint64_t slowest_;
+  bool zeroes_slowly_;
 };
 
 std::shared_ptr<io::BlockDevice> ServerRun::Attach(io::SimulatedDisk& disk) {
