@@ -49,9 +49,15 @@ Task<absl::Status> Prepare(Engine& engine) {
   CO_RETURN_IF_ERROR(co_await preparation.SettleDevices());
   TornRowRepair torn(engine.env, engine.table, engine.marks, engine.space,
                      engine.zero_finder, engine.member_reader,
-                     engine.member_writer);
-  CO_RETURN_IF_ERROR(co_await torn.Repair());
-  CO_RETURN_IF_ERROR(co_await engine.recorder.Flush());
+                     engine.row_writer);
+  {
+    // An array that was read-only has readers.
+    const io::RangeLock::Claim rows = co_await engine.locks.LockRows(
+        engine.map.all_rows(), io::RangeLock::Mode::kExclusive);
+    CO_RETURN_IF_ERROR(co_await torn.Repair());
+  }
+  const absl::Status status = co_await engine.recorder.Flush();
+  if (!absl::IsResourceExhausted(status)) CO_RETURN_IF_ERROR(status);
   co_return co_await preparation.Finish();
 }
 

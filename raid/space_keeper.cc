@@ -73,19 +73,27 @@ Task<bool> OpenRows(Engine& engine) {
 RowRange NextToZero(Engine& engine) {
   const RowSet& blank = engine.marks.blank();
   const RowRange all = engine.map.all_rows();
+  const auto piece = [](RowRange rows) {
+    return RowRange{rows.begin,
+                    std::min(rows.end, rows.begin + kBlankRowsAtOnce)};
+  };
+  // One range must go before another can be cut in two.
+  if (blank.ranges().size() >= engine.space.MostRanges()) {
+    const auto& [begin, end] = *std::ranges::min_element(
+        blank.ranges(), {},
+        [](const auto& one) { return one.second - one.first; });
+    return piece({begin, end});
+  }
   RowSet& awaited = engine.space.awaited();
   while (!awaited.empty()) {
     const RowRange first = awaited.FirstIn(all);
     const RowRange rows = blank.FirstIn(first);
     awaited.Erase({first.begin, rows.end});
-    // Beyond the limit, no range is cut in two.
-    if (rows.empty() || blank.ranges().size() >= engine.space.MostRanges())
-      continue;
-    return blank.FirstIn(
-        {rows.begin, std::max(rows.end, rows.begin + kAwaitedRows)});
+    if (!rows.empty())
+      return blank.FirstIn(
+          {rows.begin, std::max(rows.end, rows.begin + kAwaitedRows)});
   }
-  const RowRange first = blank.FirstIn(all);
-  return {first.begin, std::min(first.end, first.begin + kBlankRowsAtOnce)};
+  return piece(blank.FirstIn(all));
 }
 
 Task<absl::Status> ZeroBlankRows(Engine& engine, bool& ready) {
@@ -149,7 +157,9 @@ Task<> KeepSpace(Engine& engine) {
                                       : engine.recorder.FlushAndSave());
     }
     save = absl::InfiniteFuture();
-    if (!status.ok()) retry = loop.Now() + kRetry;
+    const bool stuck =
+        now >= close && engine.marks.streaming() && !engine.marks.blanking();
+    if (!status.ok() || stuck) retry = loop.Now() + kRetry;
   }
 }
 

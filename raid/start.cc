@@ -4,11 +4,13 @@
 #include <utility>
 
 #include "absl/status/status.h"
+#include "glog/logging.h"
 #include "io/status_macros.h"
 #include "raid/assembly/assemble.h"
 #include "raid/assembly/assembled_array.h"
 #include "raid/assembly/create.h"
 #include "raid/assembly/create_plan.h"
+#include "raid/assembly/device_selection.h"
 #include "raid/assembly/formatter.h"
 #include "raid/assembly/log_recovery.h"
 #include "raid/assembly/mark_recovery.h"
@@ -100,15 +102,22 @@ Task<StartedArray> CreateArray(io::Loop& loop, CreateOptions options,
 Task<StartedArray> AssembleArray(io::Loop& loop, AssembleOptions options,
                                  StartOptions start) {
   start = WithListeners(std::move(start));
-  CO_ASSIGN_OR_RETURN(const AssembledArray array,
-                      co_await Assemble(loop, options, start));
-  auto engine = std::make_unique<Engine>(loop, array, start.notice);
-  MarkRecovery marks = MarkRecoveryOf(*engine);
-  CO_RETURN_IF_ERROR(marks.Recover(array.forced, array.trust_by_bitmap, start));
-  CO_RETURN_IF_ERROR(co_await RecoverLog(*engine, marks, start));
-  engine->table.PromoteIfNeeded();
-  if (engine->table.failed()) co_return array.too_few_members;
-  co_return co_await Launch(std::move(engine), start);
+  // A stale member is forced back only if a half-rebuilt one will not do.
+  for (auto half_rebuilt = HalfRebuilt::kMayDo;;
+       half_rebuilt = HalfRebuilt::kWillNotDo) {
+    CO_ASSIGN_OR_RETURN(const AssembledArray array,
+                        co_await Assemble(loop, options, start, half_rebuilt));
+    auto engine = std::make_unique<Engine>(loop, array, start.notice);
+    MarkRecovery marks = MarkRecoveryOf(*engine);
+    CO_RETURN_IF_ERROR(
+        marks.Recover(array.forced, array.trust_by_bitmap, start));
+    CO_RETURN_IF_ERROR(co_await RecoverLog(*engine, marks, start));
+    engine->table.PromoteIfNeeded();
+    if (!engine->table.failed())
+      co_return co_await Launch(std::move(engine), start);
+    CHECK(half_rebuilt == HalfRebuilt::kMayDo)
+        << "too few members were selected";
+  }
 }
 
 Task<StartedArray> BuildVolume(io::Loop& loop, VolumeOptions options,

@@ -14,7 +14,6 @@
 #include "io/block_device.h"
 #include "io/buffer.h"
 #include "io/status_macros.h"
-#include "raid/assembly/device_selection.h"
 #include "raid/assembly/shrunk_journal.h"
 #include "raid/format/bad_blocks.h"
 #include "raid/format/bitmap.h"
@@ -290,21 +289,21 @@ Task<absl::StatusOr<Trust>> LoadBitmap(AssembledArray& array,
 
 Task<absl::StatusOr<AssembledArray>> Assemble(io::Loop& loop,
                                               const AssembleOptions& options,
-                                              const StartOptions& start) {
+                                              const StartOptions& start,
+                                              HalfRebuilt half_rebuilt) {
   CO_ASSIGN_OR_RETURN(std::vector<Candidate> candidates,
                       co_await ReadCandidates(options, start));
   CO_RETURN_IF_ERROR(CheckOneArray(candidates));
   CO_RETURN_IF_ERROR(CheckServable(Newest(candidates)));
   co_await FitShrunkJournals(loop, candidates);
   CO_RETURN_IF_ERROR(co_await Vet(candidates, options, start));
-  CO_ASSIGN_OR_RETURN(
-      const DeviceSelection selection,
-      SelectDevices(std::move(candidates), options.run_degraded, start));
+  CO_ASSIGN_OR_RETURN(const DeviceSelection selection,
+                      SelectDevices(std::move(candidates), options.run_degraded,
+                                    half_rebuilt, start));
 
   AssembledArray array{.geometry = selection.geometry,
                        .newest = selection.newest,
-                       .forced = selection.forced,
-                       .too_few_members = selection.too_few_members};
+                       .forced = selection.forced};
   for (const Candidate& candidate : selection.accepted) {
     array.devices.push_back(std::make_shared<ArrayDevice>(
         loop, candidate.device, candidate.superblock, candidate.state));

@@ -5,7 +5,6 @@
 #include <optional>
 #include <vector>
 
-#include "absl/status/status.h"
 #include "raid/format/bitmap.h"
 #include "raid/format/superblock.h"
 #include "raid/state/array_device.h"
@@ -25,7 +24,7 @@ struct AssembledArray {
 
   // Set if force has overridden the superblocks, so all parity is resynced.
   std::optional<Trust> forced;
-  absl::Status too_few_members;  // As in DeviceSelection.
+
   // How far parity can be trusted, given what became of the bitmap.
   Trust trust_by_bitmap = Trust::kInSync;
   // The log was for a plain volume of another size, and holds nothing.

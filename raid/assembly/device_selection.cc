@@ -1,9 +1,9 @@
 #include "raid/assembly/device_selection.h"
 
 #include <algorithm>
-#include <cstdint>
 #include <utility>
 
+#include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
@@ -253,14 +253,32 @@ const Candidate* OtherHalf(const DeviceSelection& selection,
   return &*std::ranges::find(stale, newest.device, &Candidate::device);
 }
 
+// Counts members that are being rebuilt, if the row maps may speak for them.
+bool MayHaveEnough(const DeviceSelection& selection, HalfRebuilt half_rebuilt) {
+  const std::optional<SuperblockExtension>& extension =
+      selection.newest.extension;
+  return half_rebuilt == HalfRebuilt::kMayDo && extension &&
+         extension->maps_hold &&
+         SlotsWith(selection.accepted, std::nullopt).size() >=
+             selection.geometry.data_members();
+}
+
 absl::Status EnsureEnoughMembers(DeviceSelection& selection,
                                  std::vector<Candidate>& stale,
+                                 bool run_degraded, HalfRebuilt half_rebuilt,
                                  const StartOptions& start) {
   const Geometry& geometry = selection.geometry;
   while (true) {
     TakeBackUnharmed(selection, stale, start);
     const SlotSet active = SlotsWith(selection.accepted, DeviceRole::kActive);
     if (active.size() >= geometry.data_members()) return absl::OkStatus();
+    if (MayHaveEnough(selection, half_rebuilt)) {
+      if (run_degraded || start.force) return absl::OkStatus();
+      return absl::FailedPreconditionError(
+          "not enough members to start the array, unless one that is being "
+          "rebuilt has all that is in use; name the others too, or use --run "
+          "to try that");
+    }
     const auto member =
         LeastStale(stale, SlotSet::Below(geometry.members) - active);
     if (member == stale.end() || !start.force) {
@@ -283,15 +301,6 @@ absl::Status EnsureEnoughMembers(DeviceSelection& selection,
     selection.forced = Trust::kSuspect;
     stale.erase(member);
   }
-}
-
-// Counts members that are being rebuilt, if the row maps may speak for them.
-bool MayHaveEnough(const DeviceSelection& selection) {
-  const std::optional<SuperblockExtension>& extension =
-      selection.newest.extension;
-  return extension && extension->maps_hold && !selection.forced &&
-         SlotsWith(selection.accepted, std::nullopt).size() >=
-             selection.geometry.data_members();
 }
 
 // Refuses to start, unless told to, without devices that the array last had.
@@ -361,6 +370,7 @@ bool IsCurrentJournal(const Superblock& candidate, const Superblock& newest) {
 
 absl::StatusOr<DeviceSelection> SelectDevices(std::vector<Candidate> candidates,
                                               bool run_degraded,
+                                              HalfRebuilt half_rebuilt,
                                               const StartOptions& start) {
   const Candidate& newest = Newest(candidates);
   RETURN_IF_ERROR(CheckFeatures(newest));
@@ -412,14 +422,14 @@ absl::StatusOr<DeviceSelection> SelectDevices(std::vector<Candidate> candidates,
       return one.superblock.RoleOf(earlier.superblock.device_number) ==
              earlier.superblock.role();
     });
-    return SelectDevices(std::move(candidates), run_degraded, start);
+    return SelectDevices(std::move(candidates), run_degraded, half_rebuilt,
+                         start);
   }
   DropEmptyRivals(selection.accepted);
   RETURN_IF_ERROR(CheckDistinct(selection.accepted));
   RETURN_IF_ERROR(CheckOneHistory(selection.accepted, newest));
-  selection.too_few_members = EnsureEnoughMembers(selection, stale, start);
-  if (!(run_degraded || start.force) || !MayHaveEnough(selection))
-    RETURN_IF_ERROR(selection.too_few_members);
+  RETURN_IF_ERROR(
+      EnsureEnoughMembers(selection, stale, run_degraded, half_rebuilt, start));
   for (const Candidate& left_out : stale) {
     start.notice(absl::StrCat(left_out.name(), " is stale (events ",
                               left_out.superblock.events, " against ",

@@ -1,11 +1,11 @@
 #ifndef NBDRAID_RAID_ASSEMBLY_DEVICE_SELECTION_H_
 #define NBDRAID_RAID_ASSEMBLY_DEVICE_SELECTION_H_
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "raid/assembly/options.h"
 #include "raid/format/bad_blocks.h"
@@ -35,15 +35,16 @@ struct DeviceSelection {
   std::vector<Candidate> accepted;
   // Set if force has overridden the superblocks, so all parity is resynced.
   std::optional<Trust> forced;
-  // The refusal, unless the members that are being rebuilt turn out to have all
-  // that is in use.
-  absl::Status too_few_members;
 };
+
+// Whether members that are being rebuilt may stand in for missing ones.
+enum class HalfRebuilt : uint8_t { kMayDo, kWillNotDo };
 
 // Decides which of an array's devices are current and what each is, or refuses
 // to start the array. It does no I/O.
 absl::StatusOr<DeviceSelection> SelectDevices(std::vector<Candidate> candidates,
                                               bool run_degraded,
+                                              HalfRebuilt half_rebuilt,
                                               const StartOptions& start);
 
 // The superblock that says who is in the array. There must be a candidate.

@@ -56,6 +56,7 @@ Task<> SpaceRecovery::ReadFrom(ArrayDevicePtr member) {
   std::ranges::sort(copies, {}, &RowMaps::generation);
   auto& [older, newer] = copies;
   oldest_generation_ = std::min(oldest_generation_, older.generation);
+  any_unreadable_ |= member->has_maps && newer.generation == 0;
   if (newer.rebuilt) rebuilt_[member->number()] = *newer.rebuilt;
   if (newer.generation > newest_.generation) newest_ = std::move(newer);
 }
@@ -89,11 +90,11 @@ void SpaceRecovery::AdoptMaps(SpaceNotes notes, bool force) {
 }
 
 absl::Status SpaceRecovery::AdoptBlankRows(const StartOptions& start) {
-  if (newest_.generation == 0) {
+  if (newest_.generation == 0 || (newest_.blank.empty() && any_unreadable_)) {
     if (!start.force) {
       return absl::DataLossError(
-          "no member gives back the map of the free space that has yet to be "
-          "zeroed; if that does not pass, --force starts with anything in that "
+          "the map of the free space that has yet to be zeroed cannot be read; "
+          "if that does not pass, --force starts with anything in that "
           "space");
     }
     marks_.set_blank({});

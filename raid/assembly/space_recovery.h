@@ -57,6 +57,7 @@ class SpaceRecovery {
   const Journal& journal_;
   MarkRecovery& mark_recovery_;
   RowMaps newest_;
+  bool any_unreadable_ = false;
   uint64_t oldest_generation_ = ~uint64_t{0};
   std::map<int, RowSet> rebuilt_;  // By device number.
 };

@@ -82,7 +82,14 @@ Task<absl::Status> TornRowRepair::RepairRows(RowRange rows) {
     row.write |=
         Mismatches(parity, row.before, row.after) | (parity & row.read_errors);
   }
-  co_return co_await writer_.Write(batch);
+  CO_ASSIGN_OR_RETURN(const bool complete, co_await writer_.WriteTorn(batch));
+  for (const BatchRow& row : batch.rows()) {
+    if (complete || row.write.empty()) continue;
+    space_.windows().BeginWrite(Only(row.row),
+                                marks_.torn().overwritten.contains(row.row));
+    space_.windows().EndWrite(Only(row.row), /*complete=*/false);
+  }
+  co_return absl::OkStatus();
 }
 
 absl::Status TornRowRepair::GiveUp(const BatchRow& row) {

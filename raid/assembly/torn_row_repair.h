@@ -4,7 +4,7 @@
 #include "absl/status/status.h"
 #include "io/task.h"
 #include "raid/datapath/member_reader.h"
-#include "raid/datapath/member_writer.h"
+#include "raid/datapath/row_writer.h"
 #include "raid/datapath/zero_finder.h"
 #include "raid/state/device_table.h"
 #include "raid/state/environment.h"
@@ -22,7 +22,7 @@ class TornRowRepair {
  public:
   TornRowRepair(const Environment& env, DeviceTable& table, SyncMarks& marks,
                 FreeSpace& space, const ZeroFinder& zeros, MemberReader& reader,
-                MemberWriter& writer)
+                RowWriter& writer)
       : env_(env),
         table_(table),
         marks_(marks),
@@ -31,7 +31,7 @@ class TornRowRepair {
         reader_(reader),
         writer_(writer) {}
 
-  // Nothing else uses the array yet. The rows are complete on return.
+  // The caller holds all rows. They are complete or pending on return.
   io::Task<absl::Status> Repair();
 
  private:
@@ -45,7 +45,7 @@ class TornRowRepair {
   FreeSpace& space_;
   const ZeroFinder& zeros_;
   MemberReader& reader_;
-  MemberWriter& writer_;
+  RowWriter& writer_;
 };
 
 }  // namespace nbdraid::raid

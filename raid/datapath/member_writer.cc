@@ -53,7 +53,8 @@ Task<absl::Status> MemberWriter::Zero(std::vector<ArrayDevicePtr> targets,
 }
 
 Task<absl::Status> MemberWriter::Flush() {
-  const uint64_t flush = windows_.BeginFlush(/*nothing_held=*/pending_.empty());
+  const uint64_t flush = windows_.BeginFlush(
+      [this](RowRange rows) { return pending_.FirstIn(rows); });
   io::TaskGroup flushes(env_.loop);
   for (const ArrayDevicePtr& member : table_.Writable())
     flushes.Spawn(FlushOrFail(member));

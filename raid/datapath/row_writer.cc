@@ -4,7 +4,6 @@
 #include <utility>
 #include <vector>
 
-#include "absl/status/statusor.h"
 #include "io/block_device.h"
 #include "io/sync.h"
 #include "journal/format.h"
@@ -89,6 +88,14 @@ Task<absl::Status> RowWriter::WritePending(RowBatch& batch, bool log_works) {
   if (!log_works) intent_.End(batch.ranges());
   pending_.set_replay_lacks_space(absl::IsResourceExhausted(status));
   co_return status;
+}
+
+Task<absl::StatusOr<bool>> RowWriter::WriteTorn(RowBatch& batch) {
+  const absl::Status status = co_await writer_.Write(batch);
+  if (status.ok()) co_return true;
+  if (!absl::IsResourceExhausted(status)) co_return status;
+  pending_.HoldAfterRecovery(batch);
+  co_return false;
 }
 
 RowWriter::Outcome RowWriter::Finish(RowBatch& batch, absl::Status written) {

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "io/task.h"
 #include "raid/datapath/member_writer.h"
 #include "raid/datapath/row_logger.h"
@@ -51,6 +52,10 @@ class RowWriter {
   io::Task<Outcome> Write(RowBatch& batch, Guard guard);
   // Writes rows that are pending already, which a working log guards.
   io::Task<absl::Status> WritePending(RowBatch& batch, bool log_works);
+
+  // Writes torn rows, which the row maps still guard. False if they are pending
+  // for lack of space.
+  io::Task<absl::StatusOr<bool>> WriteTorn(RowBatch& batch);
 
  private:
   io::Task<Outcome> WriteLogged(RowBatch& batch);

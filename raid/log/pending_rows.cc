@@ -24,6 +24,13 @@ void PendingRows::Hold(RowBatch& batch) {
   changed_.Notify();
 }
 
+void PendingRows::HoldAfterRecovery(RowBatch& batch) {
+  const bool any = std::ranges::any_of(
+      batch.rows(), [](const BatchRow& row) { return !row.write.empty(); });
+  if (any && journal_.log()) PinLog(journal_.log()->space.tail());
+  Hold(batch);
+}
+
 Row PendingRows::FirstIn(RowRange rows) const {
   Row first = rows.end;
   if (rows.begin < zeroing_.end)

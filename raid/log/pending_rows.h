@@ -42,6 +42,9 @@ class PendingRows {
   // Keeps what `batch` was to write.
   void Hold(RowBatch& batch);
 
+  // The same before the log has moved, and all of that is kept meanwhile.
+  void HoldAfterRecovery(RowBatch& batch);
+
   bool empty() const { return logged_.empty() && held_.empty(); }
   bool out_of_space() const {
     return !held_.empty() || (replay_lacks_space_ && !empty());

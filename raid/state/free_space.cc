@@ -19,11 +19,13 @@ absl::Status FreeSpace::Take(RowRange rows, bool logged) {
     return RowsAreBlank();
   }
   windows_.Close(rows);
-  if (!rows_.Overlaps(rows)) return absl::OkStatus();
-  rows_.Erase(rows);
-  rows_.KeepLongest(MostRanges());
-  Touch();
-  if (!logged) {
+  if (rows_.Overlaps(rows)) {
+    rows_.Erase(rows);
+    rows_.KeepLongest(MostRanges());
+    Touch();
+  }
+  // The saved maps may also have rows that have been forgotten since.
+  if (!logged && !saved()) {
     ++unlogged_changes_;
     marks_.set_maps_hold(false);
   }

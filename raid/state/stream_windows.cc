@@ -97,11 +97,16 @@ void StreamWindows::EndWrite(RowRange rows, bool complete) {
   write_ended_.Notify();
 }
 
-uint64_t StreamWindows::BeginFlush(bool nothing_held) {
-  if (nothing_held && !held_.empty()) {
-    for (const auto& [begin, end] : held_.ranges())
-      complete_.push_back({begin, end});
-    held_ = {};
+uint64_t StreamWindows::BeginFlush(
+    absl::FunctionRef<Row(RowRange)> first_held) {
+  const RowSet held = held_;
+  for (const auto& [begin, end] : held.ranges()) {
+    for (Row row = begin; row < end; ++row) {
+      const RowRange written{row, first_held({row, end})};
+      if (!written.empty()) complete_.push_back(written);
+      held_.Erase(written);
+      row = written.end;
+    }
   }
   return settled_writes_ + complete_.size();
 }

@@ -5,6 +5,7 @@
 #include <deque>
 #include <optional>
 
+#include "absl/functional/function_ref.h"
 #include "absl/time/time.h"
 #include "io/task.h"
 #include "raid/state/environment.h"
@@ -58,8 +59,8 @@ class StreamWindows {
     return writing() ? env_.loop.Now() : last_use_;
   }
 
-  // Around a flush of the members. `nothing_held` completes the held writes.
-  uint64_t BeginFlush(bool nothing_held);
+  // Around a flush of the members. `first_held` is as PendingRows::FirstIn.
+  uint64_t BeginFlush(absl::FunctionRef<Row(RowRange)> first_held);
   void EndFlush(uint64_t flush);
 
   // For the keeper and the recorder.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "tests/engine/array_fixture.h"
@@ -52,7 +53,7 @@ class FreeSpaceTest : public ArrayFixture {
     ASSERT_OK(Set([](Settings& s) { s.sync.speed_max = 10'000; }));
     ASSERT_OK(loop_.Run(array_->Fail(1)));
     EXPECT_EQ(array_->Status().unprotected_bytes, 100 * kStripe);
-    members_[1] = NewDisk(member_bytes_);
+    former_ = std::exchange(members_[1], NewDisk(member_bytes_));
     for (uint64_t at = kDataOffset; at < member_bytes_; at += 64 * kKiB)
       Scribble(1, at);
     ASSERT_OK(loop_.Run(array_->Add(members_[1])));
@@ -65,6 +66,8 @@ class FreeSpaceTest : public ArrayFixture {
     for (uint64_t at = 0; at < Size(); at += 8 * kStripe)
       ASSERT_OK(Read(at, 8 * kStripe));
   }
+
+  Disk former_;
 };
 
 // The mode, the chunk, and the size and depth of the requests.
@@ -242,6 +245,47 @@ TEST_F(FreeSpaceTest, OrBeMissingAtTheNextStart) {
   Kill();
   ASSERT_OK(Assemble(Without(2)));
   ExpectAllIsThere();
+}
+
+TEST_F(FreeSpaceTest, AndForceThenPrefersItToAStaleMember) {
+  RebuildWhatIsInUse();
+  ASSERT_OK(Write(900 * kStripe, 10 * kStripe));
+  Kill();
+  std::vector<DevicePtr> devices = Without(2);
+  devices.push_back(former_);
+  ASSERT_OK(Assemble(devices, /*force=*/true));
+  ExpectAllIsThere();
+}
+
+TEST_F(FreeSpaceTest, ARowThatWasForgottenAsFreeIsNotFreeAfterAKill) {
+  journal_bytes_ = 0;
+  create_.chunk_bytes = kPageSize;
+  create_.assume_clean = true;
+  Create();
+  constexpr uint64_t kRow = 3 * kPageSize;
+  constexpr uint64_t kRanges = 4096;
+  ASSERT_OK(Trim(0, kRow));
+  for (uint64_t i = 1; i < kRanges; ++i)
+    ASSERT_OK(Trim(3 * i * kRow, 2 * kRow));
+  Pass(absl::Seconds(10));
+  ASSERT_OK(Trim(3 * kRanges * kRow, 2 * kRow));
+  ASSERT_OK(Write(0, kRow));
+  Pass(absl::Seconds(2));
+  Kill();
+  ASSERT_OK(Assemble(AllDevices()));
+  EXPECT_GT(Used(), Size() - (2 * kRanges - 1) * kRow);
+}
+
+TEST_F(FreeSpaceTest, TornRowsAreMendedWhenAReadOnlyArrayBecomesWritable) {
+  Create();
+  ASSERT_OK(Write(0, 20 * kStripe));
+  Kill();
+  Scribble(3, kDataOffset);
+  start_.read_only = true;
+  ASSERT_OK(Assemble(AllDevices()));
+  EXPECT_OK(Verify());
+  ASSERT_OK(loop_.Run(array_->SetReadOnly(false)));
+  EXPECT_EQ(Scrub(SyncAction::kCheck), 0);
 }
 
 TEST_F(FreeSpaceTest, ButNotWhileALaterWriteIsUnprotected) {
