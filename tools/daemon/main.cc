@@ -21,6 +21,7 @@
 #include "tools/daemon/process.h"
 #include "tools/daemon/roles.h"
 #include "tools/daemon/server_log.h"
+#include "tools/daemon/successor_memory.h"
 #include "tools/keeper/keeper.h"
 #include "tools/keeper/orphan.h"
 #include "tools/launch/program.h"
@@ -80,8 +81,8 @@ absl::StatusOr<Daemon::End> Serve(const ServerOptions& options) {
   ASSIGN_OR_RETURN(Process process,
                    Process::Start(!options.foreground && !FLAGS_kept));
   ServerLog log(options.name, !options.foreground);
-  const bool awaited = origin.handover && origin.handover->attached;
-  for (const std::string& refusal : io::PrepareForMemoryPressure(awaited))
+  if (origin.handover && origin.handover->attached) EconomizeIfMemoryIsShort();
+  for (const std::string& refusal : io::PrepareForMemoryPressure())
     LOG(INFO) << refusal;
   ASSIGN_OR_RETURN(const auto loop,
                    io::SystemLoop::Create({.use_io_uring = FLAGS_io_uring}));
