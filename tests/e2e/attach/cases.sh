@@ -32,9 +32,10 @@ create() {
 }
 server() { cat $run/pid; }
 keeper() { sed -n 's/^keeper,//p' $run/handover; }
-queue() { cat "/sys/block/$(basename "$(readlink $disk)")/queue/$1"; }
-put() { echo "$1" | dd of=$disk bs=4k conv=sync oflag=direct status=none; }
-get() { dd if=$disk bs=4k count=1 iflag=direct status=none | tr -d '\0'; }
+in_sysfs() { echo "/sys/block/$(basename "$(readlink $disk)")/$1"; }
+queue() { cat "$(in_sysfs "queue/$1")"; }
+put() { echo "$1" | dd of="$disk" bs=4k conv=sync oflag=direct status=none; }
+get() { dd if="$disk" bs=4k count=1 iflag=direct status=none | tr -d '\0'; }
 
 serves_after() {
   local new
@@ -54,7 +55,7 @@ kill_before_a_read() {
   old=$(server)
   kill -STOP "$old"
   get &>/run/read &
-  await grep -qv '^ *0 ' "/sys/block/$(basename "$(readlink $disk)")/inflight"
+  await grep -qv '^ *0 ' "$(in_sysfs inflight)"
   kill -KILL "$old"
 }
 
@@ -94,6 +95,8 @@ survive() {
   local driver=$1 mode=$2 kills=$3 types=("${@:4}") folders=() load old round i
   create --attach --driver="$driver" >/dev/null
   nbdraid --set md0 journal_mode="$mode"
+  # That fills the server's window. Behind a longer queue, each step of the load would wait for the whole flood.
+  [[ ${load_mode:-} != squeeze ]] || echo 16 >"$(in_sysfs queue/nr_requests)"
   partition
   modprobe -a "${types[@]}"
   for i in "${!types[@]}"; do
@@ -279,18 +282,25 @@ gives_up() {
 
 # slow_member DRIVER: one that hangs trips no timeout, and a dead server's write to one cannot land late.
 slow_member() {
-  local writer kit
+  local writer reader kit
   truncate -s 8M /run/{a,b,c}.img
   nbdkit -U /run/kit.sock -P /run/kit.pid file /run/c.img
   await test -s /run/kit.pid
   kit=$(cat /run/kit.pid)
-  nbdraid -q --create md0 --run -l4 -n3 --assume-clean --timeout=0 'nbd+unix:///?socket=/run/kit.sock' \
+  nbdraid -q --create md0 --run -l4 -n3 --chunk=512 --assume-clean --timeout=0 'nbd+unix:///?socket=/run/kit.sock' \
     /run/{a,b}.img --attach --driver="$1" >/dev/null
   put first
   kill -STOP "$kit"
   put second &
   writer=$!
+  # Reads of that member, so that the server dies with every tag in use.
+  /usr/bin/python3 -c 'import os
+places = [(stripe << 20) + (page << 13) for stripe in range(1, 4) for page in range(64)]
+for place in places: os.posix_fadvise(0, place, 4096, os.POSIX_FADV_WILLNEED)
+for place in places: assert os.pread(0, 4096, place) == bytes(4096)' <$disk &
+  reader=$!
   sleep 40 # Longer than any of the kernel's timeouts.
+  same "$(awk '{print $1 + $2}' "$(in_sysfs inflight)")" 128
   kill -KILL "$(server)"
   # The next server must not so much as connect.
   await pgrep -x cat
@@ -298,6 +308,7 @@ slow_member() {
   same "$(grep -c kit.sock /proc/net/unix)" 2
   kill -CONT "$kit"
   wait $writer
+  wait $reader
   put third
   same "$(nbdraid --get md0 degraded) $(get)" "0 third"
   nbdraid -q --stop md0
