@@ -23,8 +23,9 @@ def run_cases(lab, kernel, *cases, memory=2048):
     assert "=== passed" in result.stdout
 
 
-def test_a_mount_outlives_its_server_on_both_drivers(lab):
-    run_cases(lab, "6.12", "survive ublk write-back 1 ext4", "survive nbd write-through 1 ext4")
+# test_systemd.py does it with nbd.
+def test_a_mount_outlives_its_server(lab):
+    run_cases(lab, "6.12", "survive ublk write-back 1 ext4")
 
 
 @slow
