@@ -39,6 +39,16 @@ Task<> Loop::Yield() {
       [&](std::coroutine_handle<> self) { yielded_.push_back(self); });
 }
 
+Task<> Loop::WorkOnBytes(uint64_t bytes, absl::FunctionRef<void()> work) {
+  if (bytes >= kManyBytes) co_return co_await WorkAside(work);
+  work();
+}
+
+Task<> Loop::WorkAside(absl::FunctionRef<void()> work) {
+  co_await Yield();
+  work();
+}
+
 void Loop::RunUntil(absl::FunctionRef<bool()> done) {
   for (RunReady(); !done(); RunReady()) {
     if (!ready_.empty() || !yielded_.empty()) {

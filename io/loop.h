@@ -52,6 +52,13 @@ class Loop {
   // that arrived together can then be done together.
   Task<> Yield();
 
+  // Calls `work`, which goes over this many bytes and touches nothing else that
+  // the loop's thread uses. If they are many, other coroutines run meanwhile,
+  // and a real loop uses another processor.
+  Task<> WorkOnBytes(uint64_t bytes, absl::FunctionRef<void()> work);
+  // For fewer, to change threads costs more than it saves.
+  static constexpr uint64_t kManyBytes = uint64_t{384} << 10;
+
   // Runs the loop until `task` ends. Not for use inside a coroutine.
   template <typename T>
   T Run(Task<T> task) {
@@ -72,6 +79,8 @@ class Loop {
   // Starts queued I/O and posts the coroutines whose I/O has ended. Waits until
   // there is one, or until `deadline`, which may be infinite either way.
   virtual void Poll(absl::Time deadline) = 0;
+
+  virtual Task<> WorkAside(absl::FunctionRef<void()> work);
 
   // Lets a simulator change the order of coroutines that are ready together.
   virtual void Reorder(std::vector<std::coroutine_handle<>>& /*ready*/) {}

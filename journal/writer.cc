@@ -39,13 +39,14 @@ Writer::Writer(Ring& ring, Space& space, uint64_t sequence)
 Task<absl::Status> Writer::Append(std::span<Item> items, Durability durability,
                                   std::span<const Entry> primer) {
   Request request{.items = items, .durability = durability, .primer = primer};
-  for (Item& item : items) {
-    for (size_t i = 0; i < item.entry.page_count; ++i) {
-      item.entry.pages[i].checksum =
-          io::Crc32c(ring_.seed(), {item.content[i], kPageSize});
+  for (const Item& item : items) request.pages += item.entry.page_count;
+  co_await ring_.loop().WorkOnBytes(request.pages * kPageSize, [&] {
+    for (Item& item : items) {
+      for (size_t i = 0; i < item.entry.page_count; ++i)
+        item.entry.pages[i].checksum =
+            io::Crc32c(ring_.seed(), {item.content[i], kPageSize});
     }
-    request.pages += item.entry.page_count;
-  }
+  });
   co_return co_await Submit(request);
 }
 

@@ -4,6 +4,7 @@
 #include <cstring>
 #include <optional>
 
+#include "absl/time/clock.h"
 #include "io/status_macros.h"
 
 namespace nbdraid::nbd {
@@ -42,8 +43,11 @@ io::Task<absl::StatusOr<size_t>> Intake::Fill(io::Bytes bytes,
 
     // A short rest comes through the buffer, with the requests that follow it.
     const bool direct = rest.size() >= kBufferBytes / 2;
+    const bool aside = rest.size() >= io::Loop::kManyBytes && !stopping() &&
+                       stream_.CanReceiveAside();
     CO_ASSIGN_OR_RETURN(const size_t received,
-                        Receive(direct ? rest : buffer_.bytes()));
+                        aside ? co_await ReceiveAside(rest)
+                              : Receive(direct ? rest : buffer_.bytes()));
     if (direct) {
       filled += received;
     } else {
@@ -97,6 +101,26 @@ absl::StatusOr<size_t> Intake::Receive(io::Bytes bytes) {
   ASSIGN_OR_RETURN(const size_t received, stream_.TryReceive(bytes));
   drained_ = received < bytes.size();
   return received;
+}
+
+// Goes on for as long as the bytes keep coming quickly.
+io::Task<absl::StatusOr<size_t>> Intake::ReceiveAside(io::Bytes bytes) {
+  constexpr absl::Duration kLongestGap = absl::Milliseconds(1);
+  size_t filled = 0;
+  absl::Status status;
+  co_await loop_.WorkOnBytes(bytes.size(), [&] {
+    const absl::Time until = absl::Now() + PayloadPool::kGrace;
+    do {
+      const absl::StatusOr<size_t> received =
+          stream_.TryReceive(bytes.subspan(filled));
+      status = received.status();
+      filled += received.value_or(0);
+    } while (status.ok() && filled < bytes.size() && absl::Now() < until &&
+             stream_.BlockUntilReadable(kLongestGap));
+  });
+  CO_RETURN_IF_ERROR(status);
+  drained_ = filled < bytes.size();
+  co_return filled;
 }
 
 }  // namespace nbdraid::nbd

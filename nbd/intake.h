@@ -43,6 +43,7 @@ class Intake {
   io::Task<absl::Status> Gather(size_t count, bool between_requests);
   io::ConstBytes Take(size_t most);
   absl::StatusOr<size_t> Receive(io::Bytes bytes);
+  io::Task<absl::StatusOr<size_t>> ReceiveAside(io::Bytes bytes);
   bool stopping() const { return stop_at_ != absl::InfiniteFuture(); }
 
   io::Loop& loop_;

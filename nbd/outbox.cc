@@ -13,6 +13,9 @@ namespace {
 constexpr size_t kBytesWorthSending = 64 * io::kKiB;
 constexpr size_t kBytesWorthNotCopying = 64 * io::kKiB;
 constexpr size_t kMostPieces = 128;
+// What the socket does not take is located again, so this is about the least
+// that one holds.
+constexpr uint64_t kMostBytesLocated = 256 * io::kKiB;
 
 }  // namespace
 
@@ -81,7 +84,7 @@ bool Outbox::SendFromPageCache() {
   Reply& reply = queue_.front().reply;
   ranges_.clear();
   if (!stream_.CanSendFiles() ||
-      !device_.Locate(reply.offset, std::min(reply.unread, io::kMiB),
+      !device_.Locate(reply.offset, std::min(reply.unread, kMostBytesLocated),
                       ranges_)) {
     return false;
   }

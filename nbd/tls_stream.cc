@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <mutex>
 #include <utility>
 #include <vector>
 
@@ -78,6 +79,7 @@ class TlsStream final : public io::Stream {
   absl::StatusOr<size_t> TryReceive(io::Bytes bytes) override {
     size_t filled = 0;
     while (input_ended_.ok() && filled < bytes.size()) {
+      const std::scoped_lock lock(session_mutex_);
       const ssize_t result = gnutls_record_recv(session_, bytes.data() + filled,
                                                 bytes.size() - filled);
       if (result == GNUTLS_E_AGAIN ||
@@ -100,6 +102,7 @@ class TlsStream final : public io::Stream {
   // so the caller comes back and the record gets finished.
   absl::StatusOr<size_t> TrySend(
       std::span<const io::ConstBytes> pieces) override {
+    const std::scoped_lock lock(session_mutex_);
     const size_t record_bytes =
         std::min(kRecordBytes, gnutls_record_get_max_size(session_));
     RecordCutter cutter(pieces);
@@ -128,6 +131,11 @@ class TlsStream final : public io::Stream {
   io::Task<> WaitWritable(absl::Time deadline) override {
     return plain_->WaitWritable(deadline);
   }
+  bool CanReceiveAside() const override { return plain_->CanReceiveAside(); }
+  bool BlockUntilReadable(absl::Duration patience) override {
+    return plain_->BlockUntilReadable(patience);
+  }
+
   void Wake() override { plain_->Wake(); }
   void Close() override { plain_->Close(); }
 
@@ -181,6 +189,7 @@ class TlsStream final : public io::Stream {
 
   const std::unique_ptr<io::Stream> plain_;
   gnutls_session_t session_ = nullptr;
+  std::mutex session_mutex_;  // Payloads may be received on another thread.
   absl::Status input_ended_;
   std::vector<std::byte> unsent_;  // What one call of GnuTLS left over.
 };

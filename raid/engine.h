@@ -110,7 +110,7 @@ struct Engine {
   WriteIntent intent{env, table, marks, metadata};
   IntentSweeper sweeper{env, run, journal, pending, member_writer, intent};
   RowLoader row_loader{env, journal, halt, cache, dirty, member_reader};
-  ParityMaker parity{activity.counters, table, marks, errors};
+  ParityMaker parity{env, activity.counters, table, marks, errors};
   RowLogger row_logger{env, journal, budget};
   RowWriter row_writer{env,     run,           row_logger,     intent,
                        pending, member_writer, space.windows()};

@@ -123,10 +123,13 @@ Task<int64_t> FileCalls::Transfer(Operation::Kind kind, uint64_t offset,
   call->copy = Buffer(memory.size);
   call->whole_copy = {call->copy.data(), call->copy.size()};
   call->memory = {&call->whole_copy, 1};
-  if (kind == Operation::Kind::kWrite) memory.CopyTo(call->copy.bytes());
+  if (kind == Operation::Kind::kWrite)
+    co_await loop_.WorkOnBytes(memory.size,
+                               [&] { memory.CopyTo(call->copy.bytes()); });
   const int64_t result = co_await Make(call);
   if (kind == Operation::Kind::kRead && result > 0)
-    memory.CopyFrom(call->copy.bytes());
+    co_await loop_.WorkOnBytes(memory.size,
+                               [&] { memory.CopyFrom(call->copy.bytes()); });
   co_return result;
 }
 

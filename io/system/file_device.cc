@@ -36,6 +36,7 @@ class FileDevice final : public SplitDevice {
                      .bytes_in_flight = 4 * kMiB,
                      .parts_in_flight = loop.uses_io_uring() ? 64U : 8U,
                      .has_fua = file->direct}),
+        loop_(loop),
         file_(std::move(file)),
         calls_(loop, file_),
         patience_(loop, options,
@@ -59,7 +60,8 @@ class FileDevice final : public SplitDevice {
 
   bool Locate(uint64_t offset, uint64_t length,
               std::vector<FileRange>& ranges) override {
-    if (!page_cache_.Holds(offset, length) || !CheckSize().ok()) return false;
+    if (!page_cache_.Holds(offset, length) || !CheckSizeOnce().ok())
+      return false;
     ranges.push_back(
         {.fd = file_->fd.get(), .offset = offset, .length = length});
     return true;
@@ -72,7 +74,11 @@ class FileDevice final : public SplitDevice {
                                    static_cast<int>(part.pieces.size()),
                                    static_cast<off_t>(offset), RWF_NOWAIT);
     if (result < 0 && errno == EOPNOTSUPP) try_page_cache_ = false;
-    return result > 0 && CheckSize().ok() ? result : 0;
+    // A file ends where it was cut, and only a loop device reads as zeros
+    // there.
+    const bool sure =
+        !file_->is_block_device && std::cmp_equal(result, part.size);
+    return result > 0 && (sure ? failure() : CheckSize()).ok() ? result : 0;
   }
 
   Task<absl::Status> ReadPart(uint64_t offset, Scatter part) override {
@@ -84,12 +90,12 @@ class FileDevice final : public SplitDevice {
       part.DropFront(result);
       offset += result;
     }
-    co_return CheckSize();
+    co_return CheckSizeOnce();
   }
 
   Task<absl::Status> WritePart(uint64_t offset, Scatter part,
                                bool fua) override {
-    CO_RETURN_IF_ERROR(CheckSize());
+    CO_RETURN_IF_ERROR(CheckSizeOnce());
     const Patience::Wait wait(patience_);
     while (part.size > 0) {
       const int64_t result =
@@ -98,7 +104,7 @@ class FileDevice final : public SplitDevice {
       part.DropFront(result);
       offset += result;
     }
-    co_return CheckSize();
+    co_return CheckSizeOnce();
   }
 
   // On a block device both modes promise zeros. Punching fails unless the
@@ -171,12 +177,19 @@ class FileDevice final : public SplitDevice {
 
   // Fails the device if it has shrunk. Returns its failure, for any reason.
   const absl::Status& CheckSize() {
+    size_seen_in_turn_ = loop_.turns();
     if (!failure().ok()) return failure();
     if (const std::optional<uint64_t> size = ShrunkenSize(*file_)) {
       Fail(absl::StrCat("it has shrunk from ", info().size, " to ", *size,
                         " bytes"));
     }
     return failure();
+  }
+
+  // Calls begin and end only between the loop's turns, so one look will do for
+  // all of a turn.
+  const absl::Status& CheckSizeOnce() {
+    return size_seen_in_turn_ == loop_.turns() ? failure() : CheckSize();
   }
 
   absl::Status Error(int64_t result, absl::string_view action,
@@ -195,12 +208,14 @@ class FileDevice final : public SplitDevice {
     return file_->direct ? Patience::Need::kUsual : Patience::Need::kLong;
   }
 
+  const SystemLoop& loop_;
   const std::shared_ptr<const OpenFile> file_;
   FileCalls calls_;
   Patience patience_;
   Semaphore seeking_;
   const PageCacheView page_cache_;
   bool try_page_cache_;
+  std::optional<uint64_t> size_seen_in_turn_;
   // The last run of data that was found. Finding its end takes time in
   // proportion to its length, and calling a range data is never wrong.
   uint64_t data_begin_ = 0;

@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <cerrno>
 #include <csignal>
 #include <utility>
@@ -91,6 +92,14 @@ class SocketStream final : public Stream {
     }
   }
 
+  bool CanReceiveAside() const override { return HasSeveralProcessors(); }
+
+  bool BlockUntilReadable(absl::Duration patience) override {
+    pollfd wanted{.fd = socket_.get(), .events = POLLIN};
+    const timespec limit = absl::ToTimespec(patience);
+    return ppoll(&wanted, 1, &limit, nullptr) > 0;
+  }
+
   void Wake() override {
     readable_.Interrupt();
     writable_.Interrupt();
@@ -128,7 +137,7 @@ class SocketStream final : public Stream {
   FdWatch readable_;
   FdWatch writable_;
   bool is_tcp_ = false;
-  bool closed_ = false;
+  std::atomic<bool> closed_ = false;
 };
 
 }  // namespace

@@ -37,6 +37,11 @@ class Stream {
   virtual Task<> WaitReadable(absl::Time deadline) = 0;
   virtual Task<> WaitWritable(absl::Time deadline) = 0;
 
+  // If so, another thread may do the receiving, with TryReceive and
+  // BlockUntilReadable. That is false if nothing came in time.
+  virtual bool CanReceiveAside() const { return false; }
+  virtual bool BlockUntilReadable(absl::Duration /*patience*/) { return false; }
+
   // Ends the current waits early.
   virtual void Wake() = 0;
 

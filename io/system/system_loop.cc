@@ -1,6 +1,7 @@
 #include "io/system/system_loop.h"
 
 #include <poll.h>
+#include <sched.h>
 #include <sys/eventfd.h>
 #include <sys/random.h>
 
@@ -67,6 +68,11 @@ Task<> SystemLoop::Offload(std::function<void()> work) {
   });
 }
 
+Task<> SystemLoop::WorkAside(absl::FunctionRef<void()> work) {
+  if (HasSeveralProcessors()) co_return co_await Offload(work);
+  work();
+}
+
 void SystemLoop::Start(Operation& operation) {
   if (operation.kind == Operation::Kind::kSeek ||
       operation.kind == Operation::Kind::kDiscard) {
@@ -91,6 +97,7 @@ void SystemLoop::Discard(const Operation& operation) {
 
 void SystemLoop::Poll(absl::Time deadline) {
   backend_->Turn(std::max(deadline - Now(), absl::ZeroDuration()));
+  ++turns_;
 }
 
 FdWatch::FdWatch(SystemLoop& loop, int descriptor) : loop_(loop) {
@@ -118,6 +125,16 @@ void FdWatch::Complete(int64_t result) {
   if (result < 0) ready_ = result == -ECANCELED ? 0 : POLLERR;
   loop_.Cancel(*this);
   loop_.Post(std::exchange(waiter_, nullptr));
+}
+
+bool HasSeveralProcessors() {
+  static const bool kSeveral = [] {
+    cpu_set_t allowed;
+    // It fails only for more processors than the set holds.
+    return sched_getaffinity(0, sizeof(allowed), &allowed) != 0 ||
+           CPU_COUNT(&allowed) > 1;
+  }();
+  return kSeveral;
 }
 
 }  // namespace nbdraid::io

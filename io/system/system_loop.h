@@ -37,6 +37,8 @@ class SystemLoop final : public Loop {
   uint64_t Random() override;
 
   bool uses_io_uring() const { return uses_io_uring_; }
+  // Counts its looks at what has completed.
+  uint64_t turns() const { return turns_; }
 
   // Has the loop's thread call `work` soon. This alone is thread-safe.
   void PostFromAnyThread(std::function<void()> work);
@@ -57,12 +59,14 @@ class SystemLoop final : public Loop {
 
  protected:
   void Poll(absl::Time deadline) override;
+  Task<> WorkAside(absl::FunctionRef<void()> work) override;
 
  private:
   SystemLoop();
 
   absl::Duration clock_offset_;
   bool uses_io_uring_ = false;
+  uint64_t turns_ = 0;
   std::vector<std::unique_ptr<Operation>> adopted_;  // Outlive the backend.
   std::shared_ptr<Inbox> inbox_;
   std::unique_ptr<ThreadPool> threads_;
@@ -90,6 +94,9 @@ class FdWatch final : private Operation, private Loop::Timer {
   bool interrupted_ = false;
   int ready_ = 0;
 };
+
+// Whether this process may run on more than one processor.
+bool HasSeveralProcessors();
 
 }  // namespace nbdraid::io
 

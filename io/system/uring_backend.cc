@@ -1,13 +1,16 @@
 #include <liburing.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
+#include <chrono>
 #include <memory>
 #include <utility>
 #include <vector>
 
 #include "glog/logging.h"
 #include "io/system/backend.h"
+#include "io/system/system_loop.h"
 
 namespace nbdraid::io {
 namespace {
@@ -19,6 +22,12 @@ constexpr unsigned kCompletionEntries = 4096;
 // hung device would take them all and stall the healthy ones. Devices limit
 // their own calls, so the ring need not.
 constexpr unsigned kMostKernelThreads = 8192;
+
+// To fall asleep and be woken takes longer than a small request does, and on
+// some machines much longer. So the loop first watches for this long, as long
+// as that pays.
+constexpr std::chrono::microseconds kWatch(50);
+constexpr unsigned kMostWaitsUnwatched = 4096;
 
 class UringBackend final : public Backend {
  public:
@@ -64,7 +73,9 @@ class UringBackend final : public Backend {
   }
 
   void Turn(absl::Duration patience) override {
-    Enter(ended_.empty() ? patience : absl::ZeroDuration());
+    const bool idle =
+        ended_.empty() && patience > absl::ZeroDuration() && !Watch();
+    Enter(idle ? patience : absl::ZeroDuration());
     Reap();
     while (io_uring_sq_ready(&ring_) > 0) Submit();
     completing_.swap(ended_);
@@ -79,6 +90,23 @@ class UringBackend final : public Backend {
     CHECK(result >= 0 || result == -EINTR || result == -ETIME ||
           result == -EAGAIN || result == -EBUSY || result == -ENOMEM)
         << "io_uring_enter failed with errno " << -result;
+  }
+
+  // True if something has ended meanwhile.
+  bool Watch() {
+    if (!HasSeveralProcessors() || ++waits_ <= waits_unwatched_) return false;
+    waits_ = 0;
+    CheckEntered(io_uring_submit(&ring_));
+    const auto until = std::chrono::steady_clock::now() + kWatch;
+    while (io_uring_cq_ready(&ring_) == 0 &&
+           (IO_URING_READ_ONCE(*ring_.sq.kflags) & IORING_SQ_TASKRUN) == 0) {
+      if (std::chrono::steady_clock::now() < until) continue;
+      waits_unwatched_ =
+          std::min(4 * waits_unwatched_ + 1, kMostWaitsUnwatched);
+      return false;
+    }
+    waits_unwatched_ /= 2;
+    return true;
   }
 
   void Enter(absl::Duration patience) {
@@ -119,6 +147,8 @@ class UringBackend final : public Backend {
   }
 
   io_uring ring_;
+  unsigned waits_ = 0;
+  unsigned waits_unwatched_ = 0;
   std::vector<std::pair<Operation*, int>> ended_;
   std::vector<std::pair<Operation*, int>> completing_;
 };

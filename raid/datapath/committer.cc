@@ -15,8 +15,8 @@ Task<absl::Status> Committer::Commit(RowBatch& batch, Options options) {
   CHECK(locks_.RowsAreHeld(batch.ranges()));
   CO_ASSIGN_OR_RETURN(bool all_rows,
                       co_await loader_.Load(batch, options.last_resort));
-  for (BatchRow& row : batch.rows())
-    all_rows &= parity_.AddParity(row, options.last_resort);
+  all_rows &= co_await parity_.AddParity(batch, options.last_resort,
+                                         PassesLogBy(options.guard));
   const RowWriter::Outcome outcome =
       co_await writer_.Write(batch, options.guard);
   for (const BatchRow& row : batch.rows()) {

@@ -1,6 +1,10 @@
 #include "raid/datapath/parity_maker.h"
 
+#include <cstdint>
+
 #include "glog/logging.h"
+#include "io/buffer.h"
+#include "raid/state/torn_rows.h"
 #include "raid/stripe/geometry.h"
 #include "raid/stripe/page.h"
 #include "raid/stripe/parity.h"
@@ -17,9 +21,38 @@ bool AllHoles(const BatchRow& row) {
   return true;
 }
 
+// It may run on another thread, so it neither allocates nor shares pages.
+void Compute(BatchRow& row) {
+  if (row.roles.p < 0 || !row.write.contains(row.roles.p)) return;
+  if (row.plan.method == Method::kReadModifyWrite) {
+    UpdateParity(row.roles, row.facts.fresh, row.before, row.after);
+  } else if (!row.after[row.roles.p].is_hole()) {
+    ComputeParity(row.roles, row.after, row.after);
+  }
+}
+
 }  // namespace
 
-bool ParityMaker::AddParity(BatchRow& row, bool last_resort) {
+io::Task<bool> ParityMaker::AddParity(RowBatch& batch, bool last_resort,
+                                      bool with_checksums) {
+  bool all_rows = true;
+  uint64_t pages = 0;
+  for (BatchRow& row : batch.rows()) {
+    all_rows &= Prepare(row, last_resort);
+    pages += row.write.size();
+  }
+  if (with_checksums) batch.checksums.reserve(pages);
+  co_await env_.loop.WorkOnBytes(pages * io::kPageSize, [&] {
+    for (BatchRow& row : batch.rows()) {
+      Compute(row);
+      for (const int slot : with_checksums ? row.roles.data : SlotSet())
+        batch.checksums.push_back(TornRows::ChecksumOf(row.after[slot]));
+    }
+  });
+  co_return all_rows;
+}
+
+bool ParityMaker::Prepare(BatchRow& row, bool last_resort) {
   const SlotSet fresh = row.facts.fresh;
   switch (row.plan.method) {
     case Method::kRead:
@@ -35,7 +68,6 @@ bool ParityMaker::AddParity(BatchRow& row, bool last_resort) {
       CHECK(row.facts.trust == Trust::kInSync)
           << "parity that may be wrong is updated";
       CHECK(((fresh | row.roles.parity()) - row.facts.known).empty());
-      UpdateParity(row.roles, fresh, row.before, row.after);
       marks_.NoteParityUpdated(row.row);
       break;
     case Method::kFullStripe:
@@ -45,14 +77,12 @@ bool ParityMaker::AddParity(BatchRow& row, bool last_resort) {
       CHECK((row.roles.data - fresh - row.facts.known).empty());
       for (const int slot : row.roles.data - fresh)
         row.after[slot] = row.before[slot];
-      if (AllHoles(row)) {
-        for (const int slot : row.roles.parity())
-          row.after[slot] = Page::Hole();
-      } else {
-        ComputeParity(row.roles, row.after, row.after);
-      }
       break;
   }
+  const bool holes =
+      row.plan.method != Method::kReadModifyWrite && AllHoles(row);
+  for (const int slot : row.roles.parity())
+    row.after[slot] = holes ? Page::Hole() : Page::Allocate();
   row.write = fresh | row.roles.parity();
   return true;
 }

@@ -12,7 +12,6 @@
 #include "io/status_macros.h"
 #include "raid/format/superblock.h"
 #include "raid/log/log.h"
-#include "raid/state/torn_rows.h"
 #include "raid/stripe/geometry.h"
 #include "raid/stripe/plan.h"
 
@@ -71,6 +70,7 @@ void RowLogger::Release(const std::vector<journal::Item>& items) {
 Task<absl::StatusOr<journal::Position>> RowLogger::AppendChecksums(
     RowBatch& batch, NoteKind kind, io::Durability durability) {
   std::vector<journal::Note> notes;
+  std::span<const uint32_t> checksums = batch.checksums;
   for (const BatchRow& row : batch.rows()) {
     CHECK(row.facts.fresh == row.roles.data && row.logged.empty());
     if (notes.empty() || notes.back().rows == MostRowsInNote(env_.map))
@@ -78,8 +78,9 @@ Task<absl::StatusOr<journal::Position>> RowLogger::AppendChecksums(
     journal::Note& note = notes.back();
     CHECK(Row(note.first_row) + note.rows == row.row);
     ++note.rows;
-    for (const int slot : row.roles.data)
-      note.checksums.push_back(TornRows::ChecksumOf(row.after[slot]));
+    for (const uint32_t checksum : checksums.first(row.roles.data.size()))
+      note.checksums.push_back(checksum);
+    checksums = checksums.subspan(row.roles.data.size());
   }
   co_return co_await journal_.AppendNotes(notes, durability);
 }

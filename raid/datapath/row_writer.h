@@ -26,6 +26,10 @@ enum class Guard : uint8_t {
   kOverwrite,
 };
 
+inline bool PassesLogBy(Guard guard) {
+  return guard == Guard::kStream || guard == Guard::kOverwrite;
+}
+
 // The last step of a commit: guards the rows against a crash, and writes them
 // to the members.
 class RowWriter {

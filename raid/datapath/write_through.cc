@@ -206,7 +206,7 @@ Task<absl::Status> WriteThrough::Commit(RowBatch& batch, Guard guard) {
   CO_RETURN_IF_ERROR(status);
   StreamWindows& windows = space_.windows();
   const RowRange rows = batch.ranges()[0];
-  const bool streams = guard == Guard::kStream || guard == Guard::kOverwrite;
+  const bool streams = PassesLogBy(guard);
   if (streams) windows.BeginWrite(rows, guard == Guard::kOverwrite);
   status = co_await committer_.Commit(batch, {.guard = guard});
   if (streams) {

@@ -56,6 +56,9 @@ class RowBatch {
   // The row must be in the batch.
   BatchRow& operator[](Row row);
 
+  // Of the new data, by row and then by slot, if it passes the log by.
+  std::vector<uint32_t> checksums;
+
  private:
   RowRanges ranges_;
   std::vector<BatchRow> rows_;

@@ -7,12 +7,6 @@
 #include "raid/stripe/cell_key.h"
 
 namespace nbdraid::raid {
-namespace {
-
-// Each range costs the members seeks, which clients' requests queue behind.
-constexpr uint64_t kMostRanges = 32;
-
-}  // namespace
 
 std::vector<RowRange> DrainPicker::Pick::Ranges() const {
   std::vector<Row> sorted = rows;
@@ -98,7 +92,7 @@ void DrainPicker::Release(const Pick& pick) {
 bool DrainPicker::Add(Pick& pick, Row row) {
   const bool separate = pick.empty() || pick.rows.back() + 1 != row;
   if (pick.rows.size() >= pick.most_rows ||
-      (separate && pick.separate_ranges == kMostRanges)) {
+      (separate && pick.separate_ranges >= pick.most_ranges)) {
     return false;
   }
   if (separate) ++pick.separate_ranges;

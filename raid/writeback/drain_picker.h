@@ -26,6 +26,7 @@ class DrainPicker {
     std::vector<RowRange> Ranges() const;
 
     uint64_t most_rows = 0;
+    uint64_t most_ranges = 0;
     std::vector<Row> rows;
     uint64_t separate_ranges = 0;
     uint64_t pages = 0;  // Dirty ones.

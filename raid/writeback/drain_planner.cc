@@ -25,7 +25,8 @@ std::optional<DrainJob> DrainPlanner::Next(absl::Time now, absl::Time& wake) {
   if (picker_.rows_picked() >= most_rows) return std::nullopt;
   DrainJob job{
       .pick = {.most_rows = std::min(env_.batch_rows(),
-                                     most_rows - picker_.rows_picked())}};
+                                     most_rows - picker_.rows_picked()),
+               .most_ranges = policy_.MostRanges()}};
   if (!pending_.empty()) picker_.AddPending(job.pick);
   job.replay = !job.pick.empty();
   if (!job.replay && journal_.log() && !pending_.out_of_space())

@@ -88,6 +88,16 @@ absl::Duration WritebackPolicy::WriterSpacing(const WritebackSettings& settings,
                      static_cast<double>(limit - from));
 }
 
+// Each costs slow members seeks, which clients' requests queue behind. Fast
+// ones can take more for each flush of the log.
+uint64_t WritebackPolicy::MostRanges() const {
+  constexpr int64_t kFewest = 32;
+  constexpr int64_t kMost = 256;
+  constexpr absl::Duration kLongestJob = absl::Milliseconds(20);
+  if (per_page_ == absl::ZeroDuration()) return kFewest;
+  return std::clamp(kLongestJob / per_page_, kFewest, kMost);
+}
+
 uint64_t WritebackPolicy::Rate(const WritebackSettings& settings) const {
   if (settings.percent == 0) return settings.rate;
   return static_cast<uint64_t>(std::max<double>(

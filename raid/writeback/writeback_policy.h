@@ -43,6 +43,9 @@ class WritebackPolicy {
   absl::Duration WriterSpacing(const WritebackSettings& settings,
                                uint64_t dirty, uint64_t limit) const;
 
+  // The most separate ranges in one job.
+  uint64_t MostRanges() const;
+
   // The pace of background draining while clients are active, in bytes a
   // second.
   uint64_t Rate(const WritebackSettings& settings) const;

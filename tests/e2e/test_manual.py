@@ -5,7 +5,7 @@ import re
 import pytest
 from harness import MIB, ROOT, Array
 
-PAGES = ["running", "replace-disk", "replace-journal", "scrub", "linux", "rescue", "used-disks", "cache"]
+PAGES = ["running", "replace-disk", "replace-journal", "scrub", "linux", "rescue", "used-disks", "cache", "free-space"]
 
 
 def examples(page):
