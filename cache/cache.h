@@ -64,13 +64,6 @@ class Cache final : public io::BlockDevice {
                                                 uint64_t length) override {
     return origin_.Describe(offset, length);
   }
-  bool Locate(uint64_t offset, uint64_t length,
-              std::vector<io::FileRange>& ranges) override {
-    return !IsCaching() && origin_.Locate(offset, length, ranges);
-  }
-  void NoteSent(uint64_t offset, uint64_t length) override {
-    origin_.NoteSent(offset, length);
-  }
 
   // Whether Attach would refuse to format the device.
   absl::Status CheckAttach(const io::DeviceInfo& device,

@@ -53,12 +53,6 @@ struct Extent {
   bool zero = false;  // Certainly reads as zeros.
 };
 
-struct FileRange {
-  int fd = -1;
-  uint64_t offset = 0;
-  uint64_t length = 0;
-};
-
 // Storage, with any number of requests in flight that end in any order. Memory
 // given to a request, the list of pieces included, must live until it ends, and
 // is not touched afterwards. Requests lie within the device.
@@ -98,17 +92,6 @@ class BlockDevice {
   // Describes a non-empty prefix of the range. By default all of it is data.
   virtual Task<absl::StatusOr<Extent>> Describe(uint64_t offset,
                                                 uint64_t length);
-
-  // If the range's content is now in the page cache of files, appends where and
-  // returns true, so that it can be sent with no copy. The descriptors are good
-  // until the caller next suspends. Those places never come to hold anything
-  // but this range's content.
-  virtual bool Locate(uint64_t /*offset*/, uint64_t /*length*/,
-                      std::vector<FileRange>& /*ranges*/) {
-    return false;
-  }
-  // Counts as read what was sent of a range, straight after Locate found it.
-  virtual void NoteSent(uint64_t /*offset*/, uint64_t /*length*/) {}
 
   // Gives the device up. Requests in flight end at once with Unavailable, as do
   // all later ones, and their memory is not touched afterwards. A write that

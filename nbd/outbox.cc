@@ -11,18 +11,14 @@ namespace {
 // With this much queued, waiting for more would only keep the client idle and
 // let the data leave the processor's cache.
 constexpr size_t kBytesWorthSending = 64 * io::kKiB;
-constexpr size_t kBytesWorthNotCopying = 64 * io::kKiB;
 constexpr size_t kMostPieces = 128;
-// What the socket does not take is located again, so this is about the least
-// that one holds.
-constexpr uint64_t kMostBytesLocated = 256 * io::kKiB;
 
 }  // namespace
 
 void Outbox::Push(Reply reply) {
   if (broken_) return;
   const io::ConstBytes data = reply.payload.buffer.bytes();
-  pushed_since_send_ += data.size() + reply.unread;
+  pushed_since_send_ += data.size();
   queue_.push_back({.reply = std::move(reply), .data = data});
   if (pushed_since_send_ >= kBytesWorthSending && !blocked_) SendWhatFits();
   changed_.NotifyAll();
@@ -48,26 +44,13 @@ void Outbox::Finish() {
   changed_.NotifyAll();
 }
 
-bool Outbox::CanSendFromPageCache(uint64_t offset, uint64_t length) {
-  ranges_.clear();
-  return length >= kBytesWorthNotCopying && stream_.CanSendFiles() &&
-         device_.Locate(offset, length, ranges_) &&
-         length / ranges_.size() >= kBytesWorthNotCopying / 2;
-}
-
 void Outbox::SendWhatFits() {
   pushed_since_send_ = 0;
   blocked_ = false;
-  while (!blocked_ && !broken_ && !queue_.empty()) {
-    if (!NeedsRefill()) {
-      SendFromMemory();
-    } else if (!SendFromPageCache()) {
-      return;
-    }
-  }
+  while (!blocked_ && !broken_ && !queue_.empty() && !NeedsRefill()) SendOnce();
 }
 
-void Outbox::SendFromMemory() {
+void Outbox::SendOnce() {
   const size_t offered = CollectPieces();
   const absl::StatusOr<size_t> sent = stream_.TrySend(pieces_);
   if (!sent.ok()) {
@@ -77,31 +60,6 @@ void Outbox::SendFromMemory() {
   if (*sent > 0) last_progress_ = absl::InfiniteFuture();
   Consume(*sent);
   blocked_ = *sent < offered;
-}
-
-// Sends some of the first reply's unread bytes. False if they must be read.
-bool Outbox::SendFromPageCache() {
-  Reply& reply = queue_.front().reply;
-  ranges_.clear();
-  if (!stream_.CanSendFiles() ||
-      !device_.Locate(reply.offset, std::min(reply.unread, kMostBytesLocated),
-                      ranges_)) {
-    return false;
-  }
-  for (const io::FileRange& range : ranges_) {
-    const absl::StatusOr<size_t> sent = stream_.TrySendFile(range);
-    if (!sent.ok()) return false;
-    if (*sent > 0) {
-      last_progress_ = absl::InfiniteFuture();
-      device_.NoteSent(reply.offset, *sent);
-    }
-    reply.offset += *sent;
-    reply.unread -= *sent;
-    blocked_ = *sent < range.length;
-    if (blocked_) break;
-  }
-  if (reply.unread == 0) queue_.pop_front();
-  return true;
 }
 
 size_t Outbox::CollectPieces() {

@@ -43,9 +43,6 @@ class Outbox {
 
   void Push(Reply reply);
 
-  // Whether a read is best answered by a reply with no payload but `unread`.
-  bool CanSendFromPageCache(uint64_t offset, uint64_t length);
-
   // Sends until Finish has been called and nothing is left. If that fails it
   // closes the stream, and later replies are dropped.
   io::Task<> Run();
@@ -66,8 +63,7 @@ class Outbox {
   };
 
   void SendWhatFits();
-  void SendFromMemory();
-  bool SendFromPageCache();
+  void SendOnce();
   size_t CollectPieces();
   void Consume(size_t count);
   bool NeedsRefill() const;
@@ -83,7 +79,6 @@ class Outbox {
   io::Condition changed_;
   std::deque<Entry> queue_;
   std::vector<io::ConstBytes> pieces_;
-  std::vector<io::FileRange> ranges_;
   size_t pushed_since_send_ = 0;
   absl::Time last_progress_ = absl::InfiniteFuture();  // Infinite: just now.
   absl::Duration patience_ = absl::InfiniteDuration();

@@ -77,12 +77,6 @@ io::Task<absl::Status> Transmission::Start(Request request) {
     Answer(request, std::move(window), error);
   } else if (request.command == Command::kWrite) {
     co_return co_await StartWrite(request, std::move(window));
-  } else if (request.command == Command::kRead &&
-             outbox_.CanSendFromPageCache(request.offset, request.length)) {
-    outbox_.Push({.header = ReadReplyHeader(request, agreement_),
-                  .window = std::move(window),
-                  .offset = request.offset,
-                  .unread = request.length});
   } else if (request.command == Command::kRead) {
     Payload payload = co_await pool_.Acquire(request.length);
     requests_.Spawn(Read(request, std::move(window), std::move(payload)));

@@ -101,15 +101,6 @@ Task<absl::StatusOr<io::Extent>> Array::Describe(uint64_t offset,
   return engine_->extents.Describe(offset, length);
 }
 
-bool Array::Locate(uint64_t offset, uint64_t length,
-                   std::vector<io::FileRange>& ranges) {
-  return engine_->reads.Locate(offset, length, ranges);
-}
-
-void Array::NoteSent(uint64_t offset, uint64_t length) {
-  engine_->reads.NoteSent(offset, length);
-}
-
 Task<absl::Status> Array::Stop() { return raid::Stop(*engine_); }
 ArrayStatus Array::Status() const { return Report(*engine_); }
 

@@ -6,7 +6,6 @@
 #include <memory>
 #include <optional>
 #include <span>
-#include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -47,9 +46,6 @@ class Array final : public io::BlockDevice {
                               io::Durability durability) override;
   io::Task<absl::StatusOr<io::Extent>> Describe(uint64_t offset,
                                                 uint64_t length) override;
-  bool Locate(uint64_t offset, uint64_t length,
-              std::vector<io::FileRange>& ranges) override;
-  void NoteSent(uint64_t offset, uint64_t length) override;
 
   // Waits for writes in flight, refuses later ones, puts everything on the
   // members and marks them clean. It ends even if every device fails; what

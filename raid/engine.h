@@ -143,7 +143,7 @@ struct Engine {
   WriteGate gate{env, run, locks, activity, journal, halt, marks};
   FlushRequests flushes{env,           run,  journal,
                         member_writer, gate, space.windows()};
-  ReadRequests reads{env, run, activity, page_reader, clean_reader};
+  ReadRequests reads{env, run, activity, page_reader};
   WriteRouter router{env, journal, space, write_through, write_back};
   WriteRequests writes{activity.counters, gate, demand, reads, router, flushes};
   ExtentRequests extents{env, run, locks, dirty, zero_finder};

@@ -13,7 +13,6 @@
 #include "absl/strings/str_cat.h"
 #include "io/status_macros.h"
 #include "io/system/file_calls.h"
-#include "io/system/page_cache_view.h"
 #include "io/system/patience.h"
 #include "io/system/split_device.h"
 
@@ -45,7 +44,6 @@ class FileDevice final : public SplitDevice {
                     Abandon();
                   }),
         seeking_(loop, 1),
-        page_cache_(*file_),
         try_page_cache_(!file_->direct) {}
 
   Task<absl::StatusOr<Extent>> Describe(uint64_t offset,
@@ -56,15 +54,6 @@ class FileDevice final : public SplitDevice {
     if (!file_->is_block_device) extent = co_await FindExtent(offset, length);
     CO_RETURN_IF_ERROR(CheckSize());
     co_return extent;
-  }
-
-  bool Locate(uint64_t offset, uint64_t length,
-              std::vector<FileRange>& ranges) override {
-    if (!page_cache_.Holds(offset, length) || !CheckSizeOnce().ok())
-      return false;
-    ranges.push_back(
-        {.fd = file_->fd.get(), .offset = offset, .length = length});
-    return true;
   }
 
  private:
@@ -213,7 +202,6 @@ class FileDevice final : public SplitDevice {
   FileCalls calls_;
   Patience patience_;
   Semaphore seeking_;
-  const PageCacheView page_cache_;
   bool try_page_cache_;
   std::optional<uint64_t> size_seen_in_turn_;
   // The last run of data that was found. Finding its end takes time in

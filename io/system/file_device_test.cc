@@ -112,16 +112,6 @@ TEST_P(FileDeviceTest, DescribesUnflushedDataAsDataAndTrimmedAsHoles) {
   EXPECT_EQ(describe(6 * kMiB), std::pair(10 * kMiB, true));
 }
 
-TEST_P(FileDeviceTest, LocatesOnlyWhatIsInThePageCache) {
-  const auto device = Open({.buffered = true}).value();
-  ASSERT_TRUE(loop_->Run(device->Write(0, Pattern(2 * kMiB).bytes())).ok());
-  std::vector<FileRange> ranges;
-  EXPECT_FALSE(device->Locate(kMiB, 8 * kMiB, ranges));
-  ASSERT_TRUE(device->Locate(5, 2 * kMiB - 5, ranges));
-  ASSERT_EQ(ranges.size(), 1);
-  EXPECT_EQ(ranges[0].offset, 5);
-}
-
 TEST_P(FileDeviceTest, AFileThatWasCutFailsEveryRequestAndStaysShort) {
   const Buffer page = Pattern(kPageSize);
   const auto describe = [](BlockDevice& device) -> Task<absl::Status> {

@@ -4,14 +4,12 @@
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/ioctl.h>
-#include <sys/sendfile.h>
 #include <sys/socket.h>
 
 #include <algorithm>
 #include <array>
 #include <atomic>
 #include <cerrno>
-#include <csignal>
 #include <utility>
 
 #include "io/system/socket.h"
@@ -65,18 +63,6 @@ class SocketStream final : public Stream {
     }
     const msghdr message{.msg_iov = memory.data(), .msg_iovlen = count};
     return Moved(sendmsg(socket_.get(), &message, MSG_DONTWAIT | MSG_NOSIGNAL));
-  }
-
-  bool CanSendFiles() const override { return true; }
-
-  absl::StatusOr<size_t> TrySendFile(const FileRange& range) override {
-    // sendfile has no MSG_NOSIGNAL.
-    [[maybe_unused]] static const auto kOldHandler = signal(SIGPIPE, SIG_IGN);
-    auto offset = static_cast<off_t>(range.offset);
-    const ssize_t result =
-        sendfile(socket_.get(), range.fd, &offset, range.length);
-    if (result == 0) return absl::DataLossError("the file has shrunk");
-    return Moved(result);
   }
 
   Task<> WaitReadable(absl::Time deadline) override {

@@ -8,7 +8,6 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "io/block_device.h"
 #include "io/buffer.h"
 #include "io/task.h"
 
@@ -25,13 +24,6 @@ class Stream {
   virtual absl::StatusOr<size_t> TryReceive(Bytes bytes) = 0;
   virtual absl::StatusOr<size_t> TrySend(
       std::span<const ConstBytes> pieces) = 0;
-
-  // TrySend from a file's page cache, with no copy. The peer gets what the
-  // pages hold when it receives them.
-  virtual bool CanSendFiles() const { return false; }
-  virtual absl::StatusOr<size_t> TrySendFile(const FileRange& /*range*/) {
-    return absl::UnimplementedError("this stream cannot send files");
-  }
 
   // These return when it is worth trying again, or at `deadline`.
   virtual Task<> WaitReadable(absl::Time deadline) = 0;

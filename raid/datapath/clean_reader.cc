@@ -5,11 +5,11 @@
 #include <utility>
 
 #include "absl/container/inlined_vector.h"
+#include "io/block_device.h"
 #include "io/range_lock.h"
 #include "io/status_macros.h"
 #include "io/sync.h"
 #include "raid/state/array_device.h"
-#include "raid/stripe/address_map.h"
 #include "raid/stripe/page.h"
 #include "raid/stripe/plan.h"
 #include "raid/stripe/row_batch.h"
@@ -17,31 +17,7 @@
 namespace nbdraid::raid {
 namespace {
 
-using io::kPageSize;
 using io::Task;
-
-struct BytesOfRun {
-  Run run;
-  uint64_t skip;
-  uint64_t size;
-};
-
-absl::InlinedVector<BytesOfRun, 20> Cut(const AddressMap& map, uint64_t offset,
-                                        uint64_t length) {
-  const uint64_t end = offset + length;
-  const ArrayPage first(offset / kPageSize);
-  absl::InlinedVector<BytesOfRun, 20> parts;
-  for (const Run& run :
-       map.Split(first, io::DivideUp(end, kPageSize) - first.value())) {
-    const uint64_t start = run.page.value() * kPageSize;
-    const uint64_t from = std::max(offset, start);
-    parts.push_back(
-        {.run = run,
-         .skip = from - start,
-         .size = std::min(end, start + run.pages * kPageSize) - from});
-  }
-  return parts;
-}
 
 }  // namespace
 
@@ -76,28 +52,6 @@ absl::Status CleanReader::CheckNotLost(const Runs& runs) const {
     }
   }
   return absl::OkStatus();
-}
-
-bool CleanReader::Locate(uint64_t offset, uint64_t length,
-                         std::vector<io::FileRange>& ranges) {
-  const size_t found_before = ranges.size();
-  for (const auto& [run, skip, size] : Cut(env_.map, offset, length)) {
-    const ArrayDevicePtr& member = table_.Holder(run.first.slot);
-    if (!IsOnItsMember(run) || dirty_.AnyLostIn(run) ||
-        !dirty_.index().In(run.rows()).empty() ||
-        !member->Locate(member->OffsetOf(run.first.row) + skip, size, ranges)) {
-      ranges.resize(found_before);
-      return false;
-    }
-  }
-  return true;
-}
-
-void CleanReader::NoteSent(uint64_t offset, uint64_t length) {
-  for (const auto& [run, skip, size] : Cut(env_.map, offset, length)) {
-    const ArrayDevicePtr& member = table_.Holder(run.first.slot);
-    member->NoteSent(member->OffsetOf(run.first.row) + skip, size);
-  }
 }
 
 bool CleanReader::IsOnItsMember(const Run& run) const {

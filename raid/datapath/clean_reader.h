@@ -3,10 +3,8 @@
 
 #include <cstdint>
 #include <span>
-#include <vector>
 
 #include "absl/status/status.h"
-#include "io/block_device.h"
 #include "io/buffer.h"
 #include "io/task.h"
 #include "raid/datapath/member_reader.h"
@@ -48,11 +46,6 @@ class CleanReader {
   io::Task<absl::Status> Read(Runs runs, Destination to);
   // Refuses pages that were lost with the journal.
   absl::Status CheckNotLost(const Runs& runs) const;
-
-  // As BlockDevice's.
-  bool Locate(uint64_t offset, uint64_t length,
-              std::vector<io::FileRange>& ranges);
-  void NoteSent(uint64_t offset, uint64_t length);
 
  private:
   bool IsOnItsMember(const Run& run) const;

@@ -24,14 +24,6 @@ Task<absl::Status> ReadRequests::Read(uint64_t offset, io::Bytes bytes) {
   co_return absl::OkStatus();
 }
 
-void ReadRequests::NoteSent(uint64_t offset, uint64_t length) {
-  activity_.last_request = activity_.last_request_on_members = env_.loop.Now();
-  // A page may be sent in parts, and counts with its first byte.
-  activity_.counters.reads += io::DivideUp(offset + length, kPageSize) -
-                              io::DivideUp(offset, kPageSize);
-  clean_.NoteSent(offset, length);
-}
-
 Task<absl::Status> ReadRequests::CompletePages(PageSpan span,
                                                io::ConstBytes bytes,
                                                io::Bytes whole) {

@@ -2,13 +2,10 @@
 #define NBDRAID_RAID_REQUESTS_READ_REQUESTS_H_
 
 #include <cstdint>
-#include <vector>
 
 #include "absl/status/status.h"
-#include "io/block_device.h"
 #include "io/buffer.h"
 #include "io/task.h"
-#include "raid/datapath/clean_reader.h"
 #include "raid/datapath/page_reader.h"
 #include "raid/requests/page_span.h"
 #include "raid/state/activity.h"
@@ -21,20 +18,10 @@ namespace nbdraid::raid {
 class ReadRequests {
  public:
   ReadRequests(const Environment& env, const RunState& run, Activity& activity,
-               PageReader& pages, CleanReader& clean)
-      : env_(env),
-        run_(run),
-        activity_(activity),
-        pages_(pages),
-        clean_(clean) {}
+               PageReader& pages)
+      : env_(env), run_(run), activity_(activity), pages_(pages) {}
 
   io::Task<absl::Status> Read(uint64_t offset, io::Bytes bytes);
-  // As BlockDevice's.
-  bool Locate(uint64_t offset, uint64_t length,
-              std::vector<io::FileRange>& ranges) {
-    return !run_.failed() && clean_.Locate(offset, length, ranges);
-  }
-  void NoteSent(uint64_t offset, uint64_t length);
 
   // For a write that holds `span`: fills `whole` with `bytes` and what lies
   // around them in their pages.
@@ -46,7 +33,6 @@ class ReadRequests {
   const RunState& run_;
   Activity& activity_;
   PageReader& pages_;
-  CleanReader& clean_;
 };
 
 }  // namespace nbdraid::raid

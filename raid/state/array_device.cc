@@ -80,16 +80,6 @@ Task<bool> ArrayDevice::Answers() {
       .ok();
 }
 
-bool ArrayDevice::Locate(uint64_t offset, uint64_t length,
-                         std::vector<io::FileRange>& ranges) {
-  return device_->Locate(offset, length, ranges);
-}
-
-void ArrayDevice::NoteSent(uint64_t /*offset*/, uint64_t length) {
-  ++traffic.reads;
-  traffic.bytes_read += length;
-}
-
 absl::Status ArrayDevice::Writable() const {
   if (!state.failure.empty()) return absl::UnavailableError(state.failure);
   return flush_error_.ok() ? flush_error_

@@ -8,7 +8,6 @@
 #include <span>
 #include <string>
 #include <utility>
-#include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -80,9 +79,6 @@ class ArrayDevice final : public io::BlockDevice {
   io::Task<absl::StatusOr<io::Extent>> Describe(uint64_t offset,
                                                 uint64_t length) override;
 
-  bool Locate(uint64_t offset, uint64_t length,
-              std::vector<io::FileRange>& ranges) override;
-  void NoteSent(uint64_t offset, uint64_t length) override;
   void Abandon() override { device_->Abandon(); }
 
   // Whether its superblock can be read, which tells bad sectors from a device
