@@ -83,22 +83,37 @@ def comparisons(rig: Rig) -> list[Comparison]:
         ("free", "1 MiB in order, into free space", stream, Goal(0.85, 0.95)),
         (
             "free-back",
-            "the same, write-back",
+            "1 MiB in order, into free space, write-back",
             replace(stream, mode=back),
             Goal(0.85, 0.95),
         ),
         ("free-128k", "128 KiB in order, into free space", small, Goal(0.75, 0.9)),
-        ("free-512k", "the same, 512 KiB chunks", replace(small, chunk_kib=512), None),
+        (
+            "free-512k",
+            "128 KiB in order, into free space, 512 KiB chunks",
+            replace(small, chunk_kib=512),
+            None,
+        ),
         ("over", "1 MiB in order, over data", over, Goal(0.45, 0.5)),
         (
             "over-apart",
-            "the same, journal in memory",
+            "1 MiB over data, journal in memory",
             replace(over, journal_in_memory=True),
             Goal(0.85, 0.85),
         ),
-        ("always", "the same, stream_bypass=always", replace(over, bypass="always"), None),
+        (
+            "always",
+            "1 MiB over data, stream_bypass=always",
+            replace(over, bypass="always"),
+            None,
+        ),
         ("4k", "4 KiB random, depth 32", random, Goal(0.55, 0.7)),
-        ("4k-back", "the same, write-back", replace(random, mode=back), Goal(1.0, 1.5)),
+        (
+            "4k-back",
+            "4 KiB random, depth 32, write-back",
+            replace(random, mode=back),
+            Goal(1.0, 1.5),
+        ),
         ("32k", "32 KiB random, depth 64", _Setup(_RANDOM_32K), Goal(0.6, 0.67)),
     ]
     return [

@@ -2,7 +2,7 @@
 
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import fio
@@ -11,6 +11,8 @@ from fio import MIB, Sample
 from servers import Device, Rig
 
 _MEMBER_BYTES = 512 * MIB
+# Adding a disk takes half a second whatever its size, and a tenth must outweigh that.
+_LARGER_MEMBER_BYTES = 2048 * MIB
 _STREAM = "--bs=1m --iodepth=4"
 
 
@@ -39,7 +41,7 @@ def _protect_a_tenth(rig: Rig, devices: Sequence[Device]) -> Sample:
         rig.sparse_files(64 * MIB) as (journal,),
         rig.create(5, [*members, "missing"], journal, in_use=False) as array,
     ):
-        array.measure(f"--rw=write --offset=90% --offset_align=3m {_STREAM}")
+        array.measure(f"--rw=write --offset=90% --offset_align=3m {_STREAM} --end_fsync=1")
         start = time.monotonic()
         rig.nbdraid("md0", "--add", spare)
         while array.get("unprotected_data") != "0":
@@ -52,13 +54,14 @@ def comparisons(rig: Rig) -> list[Comparison]:
     def files() -> list[Path]:
         return rig.disks(*[_MEMBER_BYTES] * 4)
 
-    def rebuild_slow() -> Sample:
-        with rig.slow_disks(files(), iops=200) as disks:
-            return _rebuild(rig, disks)
+    def on_slow_disks(
+        job: Callable[[Rig, Sequence[Device]], Sample], size: int
+    ) -> Callable[[], Sample]:
+        def run() -> Sample:
+            with rig.slow_disks(rig.disks(*[size] * 4), iops=200) as disks:
+                return job(rig, disks)
 
-    def protect_slow() -> Sample:
-        with rig.slow_disks(files(), iops=200) as disks:
-            return _protect_a_tenth(rig, disks)
+        return run
 
     def copy_slow() -> Sample:
         with rig.slow_disks(files()[-2:], iops=200) as disks:
@@ -76,15 +79,15 @@ def comparisons(rig: Rig) -> list[Comparison]:
         Comparison(
             "rebuild-disks",
             "rebuild, each member a disk of 150 MB/s",
-            rebuild_slow,
+            on_slow_disks(_rebuild, _MEMBER_BYTES),
             [Contender("nbdcopy", copy_slow)],
             Goal(0.8, 0.8),
         ),
         Comparison(
             "rebuild-tenth",
-            "the same, until a tenth that is in use is protected",
-            protect_slow,
-            [Contender("the whole rebuild", rebuild_slow)],
+            "rebuild until the tenth that is in use is protected",
+            on_slow_disks(_protect_a_tenth, _LARGER_MEMBER_BYTES),
+            [Contender("all of it", on_slow_disks(_rebuild, _LARGER_MEMBER_BYTES))],
             Goal(7.0, 10.0),
         ),
         Comparison(
