@@ -11,10 +11,7 @@ namespace nbdraid::io {
 // aside, locks the process in memory and marks it as part of the I/O path, as
 // far as it is allowed to. Call it on the loop's thread before starting other
 // threads. Returns a line for each thing that was refused.
-//
-// If `awaited`, the kernel may already be waiting for this server to free
-// memory. The buffers are then set aside only once they can be spared.
-std::vector<std::string> PrepareForMemoryPressure(bool awaited = false);
+std::vector<std::string> PrepareForMemoryPressure();
 
 }  // namespace nbdraid::io
 
