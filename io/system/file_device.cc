@@ -84,7 +84,7 @@ class FileDevice final : public SplitDevice {
 
   Task<absl::Status> WritePart(uint64_t offset, Scatter part,
                                bool fua) override {
-    CO_RETURN_IF_ERROR(CheckSizeOnce());
+    CO_RETURN_IF_ERROR(CheckSize());
     const Patience::Wait wait(patience_);
     while (part.size > 0) {
       const int64_t result =
@@ -175,8 +175,8 @@ class FileDevice final : public SplitDevice {
     return failure();
   }
 
-  // Calls begin and end only between the loop's turns, so one look will do for
-  // all of a turn.
+  // For after a call. Calls end only between the loop's turns, so one look will
+  // do for all of a turn.
   const absl::Status& CheckSizeOnce() {
     return size_seen_in_turn_ == loop_.turns() ? failure() : CheckSize();
   }
