@@ -98,6 +98,7 @@ Task<absl::Status> Enrol(Engine& engine, ArrayDevicePtr device) {
 Task<> CancelReplacement(Engine& engine, ArrayDevicePtr member,
                          bool was_wanted) {
   member->state.wants_replacement &= was_wanted;
+  member->state.replacement_is_ordered = false;
   co_await engine.syncer.Suspend();
   if (const int slot = member->state.slot; slot >= 0 && !was_wanted) {
     if (const ArrayDevicePtr copy = engine.table.Replacement(slot))
@@ -215,8 +216,10 @@ Task<absl::Status> ReplaceMember(Engine& engine, int number,
   ArrayDevicePtr replacement;
   if (spare) {
     CO_ASSIGN_OR_RETURN(replacement, FindDevice(engine, *spare));
-    if (replacement == engine.table.Replacement(slot))
+    if (replacement == engine.table.Replacement(slot)) {
+      member->state.replacement_is_ordered = true;
       co_return absl::OkStatus();
+    }
     if (engine.table.Replacement(slot)) {
       co_return About(*member, absl::FailedPreconditionError(
                                    "it is being replaced already"));
@@ -228,6 +231,7 @@ Task<absl::Status> ReplaceMember(Engine& engine, int number,
     engine.table.StartRebuild(*replacement, slot);
   }
   member->state.wants_replacement = true;
+  member->state.replacement_is_ordered = true;
   engine.table.Touch();
   const absl::Status status = co_await (
       replacement ? RecordWith(engine, replacement) : engine.metadata.Record());

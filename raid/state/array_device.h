@@ -38,6 +38,8 @@ struct DeviceState {
   RowSet rebuilt_in_maps;  // All that its row maps say that it has.
   bool rebuild_by_bitmap = false;
   bool wants_replacement = false;
+  // By the user, in this run: it goes even if its copy lacks something.
+  bool replacement_is_ordered = false;
   std::string failure;  // Once set, it is never written again.
 
   uint64_t read_errors = 0;

@@ -1,5 +1,6 @@
 #include "raid/state/device_table.h"
 
+#include <algorithm>
 #include <string>
 #include <utility>
 
@@ -9,6 +10,15 @@
 #include "raid/stripe/row_set.h"
 
 namespace nbdraid::raid {
+namespace {
+
+bool LacksRowsOf(const ArrayDevice& copy, const ArrayDevice& original) {
+  return std::ranges::any_of(copy.bad_blocks.rows(), [&](Row row) {
+    return !original.bad_blocks.Contains(row);
+  });
+}
+
+}  // namespace
 
 DeviceTable::DeviceTable(const Environment& env, SyncMarks& marks,
                          const FreeSpace& space,
@@ -199,10 +209,21 @@ void DeviceTable::FinishRebuild(ArrayDevice& device) {
       << "a member is called whole before it is";
   const int slot = device.state.slot;
   if (device.state.role == DeviceRole::kReplacement) {
-    DeviceState& old = holders_[slot]->state;
+    ArrayDevice& original = *holders_[slot];
+    DeviceState& old = original.state;
+    old.wants_replacement = false;
+    if (!old.replacement_is_ordered && LacksRowsOf(device, original)) {
+      env_.notice(absl::StrCat(
+          original.name(), " is not replaced by ", device.name(),
+          ": it has the only copy of blocks that cannot be read now; use "
+          "--replace to give them up"));
+      // Its list of bad blocks stays, since a crash may undo this.
+      device.state = {.read_errors = device.state.read_errors};
+      Touch();
+      return;
+    }
     old.role = DeviceRole::kFaulty;
     old.slot = -1;
-    old.wants_replacement = false;
     old.failure = absl::StrCat("replaced by ", device.name());
   }
   device.state.role = DeviceRole::kActive;

@@ -79,6 +79,8 @@ class DeviceTable {
   void DropJournal();
 
   void StartRebuild(ArrayDevice& spare, int slot);
+  // A replacement that lacks what its original may still give becomes a spare
+  // again, unless the user has ordered it.
   void FinishRebuild(ArrayDevice& device);
   // If too many members are out, and those being rebuilt have all that is in
   // use, calls them whole. What they lack becomes blank.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "gmock/gmock.h"
@@ -235,6 +236,40 @@ TEST_F(ReadErrorsTest, MendedErrorsNeverCostTheLastRedundancy) {
   ExpectWhole();
 }
 
+// Member 0 is due for replacement, and then it and another fail in one row.
+class DoubtfulMemberTest : public ReadErrorsTest {
+ protected:
+  void OfferASpare() {
+    CreateFull();
+    for (int i = 0; i < 50; ++i) {
+      Spoil(0, 0);
+      ASSERT_OK(Read(0));
+    }
+    ASSERT_TRUE(array_->Status().devices[0].wants_replacement);
+    Spoil(0, 5);
+    Spoil(1, 5);
+    ASSERT_OK(loop_.Run(array_->Add(NewDisk(member_bytes_))));
+    WaitForSync();
+  }
+};
+
+TEST_F(DoubtfulMemberTest, StaysWhileItHasTheOnlyCopyOfABlock) {
+  OfferASpare();
+  EXPECT_EQ(array_->Status().devices[0].role, DeviceRole::kActive);
+  EXPECT_EQ(array_->Status().devices.back().role, DeviceRole::kSpare);
+  members_[0]->Heal();
+  members_[1]->Heal();
+  ExpectWhole();
+}
+
+TEST_F(DoubtfulMemberTest, GoesWhenTheUserSaysSo) {
+  OfferASpare();
+  ASSERT_OK(loop_.Run(array_->Replace(0, std::nullopt)));
+  WaitForSync();
+  EXPECT_EQ(array_->Status().devices[0].role, DeviceRole::kFaulty);
+  EXPECT_FALSE(Read(5 * kPageSize).ok());
+}
+
 TEST_F(ReadErrorsTest, RetriesOfOneRowReplaceNoMember) {
   CreateFull();
   ASSERT_OK(loop_.Run(array_->Add(NewDisk(member_bytes_))));
@@ -447,7 +482,11 @@ TEST_F(JournalAwayTest, ADegradedArrayWritesNothingWithoutIt) {
 
 TEST_F(JournalAwayTest, ASectorOfTheLogCostsItsPageOnlyIfTheErrorLasts) {
   Create();
-  Fill();
+  // The parts of one large write may be logged in any order.
+  ASSERT_OK(Play({.offsets = {0}, .size = kPageSize, .flush_each = true}));
+  ASSERT_OK(Play({.offsets = {kPageSize},
+                  .size = 2 * kMiB - kPageSize,
+                  .flush_each = true}));
   // After the empty record and a meta page.
   journal_->Spoil(kMiB + 2 * kPageSize);
   EXPECT_FALSE(Read(0).ok());
