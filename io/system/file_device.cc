@@ -63,11 +63,7 @@ class FileDevice final : public SplitDevice {
                                    static_cast<int>(part.pieces.size()),
                                    static_cast<off_t>(offset), RWF_NOWAIT);
     if (result < 0 && errno == EOPNOTSUPP) try_page_cache_ = false;
-    // A file ends where it was cut, and only a loop device reads as zeros
-    // there.
-    const bool sure =
-        !file_->is_block_device && std::cmp_equal(result, part.size);
-    return result > 0 && (sure ? failure() : CheckSize()).ok() ? result : 0;
+    return result > 0 && CheckSize().ok() ? result : 0;
   }
 
   Task<absl::Status> ReadPart(uint64_t offset, Scatter part) override {

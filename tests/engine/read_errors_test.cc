@@ -259,6 +259,7 @@ TEST_F(DoubtfulMemberTest, StaysWhileItHasTheOnlyCopyOfABlock) {
   EXPECT_EQ(array_->Status().devices.back().role, DeviceRole::kSpare);
   members_[0]->Heal();
   members_[1]->Heal();
+  EXPECT_EQ(Scrub(SyncAction::kCheck), 0);
   ExpectWhole();
 }
 
