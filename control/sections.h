@@ -7,6 +7,7 @@ namespace nbdraid::control {
 
 // The parts of the table. Each has a file of its name.
 Attributes StateAttributes();
+Attributes DataAttributes();
 Attributes JournalAttributes();
 Attributes DeviceAttributes();
 Attributes SyncAttributes();
@@ -21,6 +22,7 @@ struct Section {
 
 inline constexpr Section kSections[] = {
     {"The array", StateAttributes},
+    {"Its data", DataAttributes},
     {"The journal", JournalAttributes},
     {"Each device", DeviceAttributes},
     {"Resync, rebuild and scrub", SyncAttributes},

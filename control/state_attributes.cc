@@ -99,6 +99,29 @@ Attributes StateAttributes() {
           "md/failed", "1 if more members have failed than the level allows.",
           [](const View& v) -> uint64_t { return v.all.array.failed; },
           "failed"),
+      Text("md/consistency_policy",
+           "What makes parity right after a crash: `journal`, `bitmap`, `ppl`, "
+           "`resync` or `none`.",
+           [](const View& v) { return PolicyName(v.all.array.policy); }),
+      Text("md/metadata_version",
+           "`1.0`, `1.1`, `1.2`, or `none` for a plain volume.",
+           [](const View& v) {
+             return v.all.array.geometry.level == raid::Level::kPlain
+                        ? "none"
+                        : raid::MetadataName(v.all.array.metadata);
+           }),
+      Text("md/saved_settings",
+           "The settings that the devices keep for every start: a line of "
+           "NAME=VALUE for each.",
+           [](const View& v) {
+             return absl::StrJoin(v.all.saved, "\n", absl::PairFormatter("="));
+           }),
+      Text("md/uuid", "The array's UUID.", DashedUuid),
+  };
+}
+
+Attributes DataAttributes() {
+  return {
       Number(
           "md/used_data", "Bytes of the array that are not free space.",
           [](const View& v) { return v.all.array.used_bytes; }, "used_bytes"),
@@ -120,24 +143,6 @@ Attributes StateAttributes() {
            "Data in bad blocks that parity cannot replace: a line for each "
            "range, with its offset and length in bytes.",
            [](const View& v) { return ShowRanges(v.all.array.unreadable, 1); }),
-      Text("md/consistency_policy",
-           "What makes parity right after a crash: `journal`, `bitmap`, `ppl`, "
-           "`resync` or `none`.",
-           [](const View& v) { return PolicyName(v.all.array.policy); }),
-      Text("md/metadata_version",
-           "`1.0`, `1.1`, `1.2`, or `none` for a plain volume.",
-           [](const View& v) {
-             return v.all.array.geometry.level == raid::Level::kPlain
-                        ? "none"
-                        : raid::MetadataName(v.all.array.metadata);
-           }),
-      Text("md/saved_settings",
-           "The settings that the devices keep for every start: a line of "
-           "NAME=VALUE for each.",
-           [](const View& v) {
-             return absl::StrJoin(v.all.saved, "\n", absl::PairFormatter("="));
-           }),
-      Text("md/uuid", "The array's UUID.", DashedUuid),
   };
 }
 
