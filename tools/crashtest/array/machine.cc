@@ -138,15 +138,18 @@ void Excuse(Machine& machine, const Promise& promise) {
       promise.stale_data || !promise.write_hole_slots.empty();
 }
 
-// With a member lost, what was not flushed may give errors.
+// With a member lost, a page with any unflushed sector may give errors.
 void ExcuseOverwrites(Machine& machine) {
   if (!machine.overwrote ||
       (machine.drive_table.missing() == 0 && machine.unreadable.empty()))
     return;
-  for (uint64_t sector = 0; sector < machine.model.sectors();
-       sector += raid::kSectorsPerPage) {
-    if (!machine.model.Settled(sector))
-      machine.unreadable.push_back({sector, raid::kSectorsPerPage});
+  for (uint64_t page = 0; page < machine.model.sectors();
+       page += raid::kSectorsPerPage) {
+    for (uint64_t i = 0; i < raid::kSectorsPerPage; ++i) {
+      if (machine.model.Settled(page + i)) continue;
+      machine.unreadable.push_back({page, raid::kSectorsPerPage});
+      break;
+    }
   }
 }
 
